@@ -1,0 +1,127 @@
+"""Differences and ratios of quantile bands (Theorem 2, Corollary 2 and their remarks)."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dqlib.bands.band import ProbabilityBand, QuantileBand
+from dqlib.bands.steps import Array, StepFunction, numbers
+from dqlib.bands.support import MAX_SET
+from dqlib.errors import InputError, listing
+
+Interval = tuple[Array, Array]
+
+
+def minkowski_difference(v: Interval, u: Interval) -> Interval:
+    """[v1, v2] - [u1, u2] = [v1 - u2, v2 - u1]."""
+    return v[0] - u[1], v[1] - u[0]
+
+
+def interval_ratio(v: Interval, u: Interval) -> Interval:
+    """The hull of the ratios of two intervals of any sign.
+
+    If the denominator holds zero the hull is unbounded: above only when nothing is negative and
+    the denominator can be positive, otherwise on both sides.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        corners = np.array([top / bottom for top in v for bottom in u])
+    zero = (u[0] <= 0) & (u[1] >= 0)
+    floor = np.where((v[0] >= 0) & (u[0] == 0) & (u[1] > 0), corners[1], -np.inf)
+    return (
+        np.where(zero, floor, np.fmin.reduce(corners)),
+        np.where(zero, np.inf, np.fmax.reduce(corners)),
+    )
+
+
+def near(values: Array, members: Array, resolution: float) -> Array:
+    """Which `values` are among the sorted `members`, up to `resolution`."""
+    after = np.searchsorted(members, values + resolution, side="right")
+    return after > np.searchsorted(members, values - resolution)
+
+
+@dataclass(frozen=True, eq=False)
+class EffectBand(ProbabilityBand):
+    """A band for the difference or the ratio of two quantile functions."""
+
+    first: QuantileBand = field(repr=False)
+    second: QuantileBand = field(repr=False)
+    is_ratio: bool = False
+    allowed: Array | None = field(default=None, repr=False)  # under a joint support restriction
+
+    @property
+    def resolution(self) -> float:
+        return max(self.first.support.resolution, self.second.support.resolution)
+
+    def _size(self, a: Any) -> Any:
+        if self._consecutive:
+            return self.first._size(a) + self.second._size(a)
+        return 1.0 * self.first._size(a) * self.second._size(a)
+
+    @property
+    def _consecutive(self) -> bool:
+        return self.first.support.whole and self.second.support.whole and not self.is_ratio
+
+    def _values(self, a: float) -> Array:
+        top, bottom = self.first.values(a), self.second.values(a)
+        if self._size(a) > MAX_SET:
+            raise InputError(f"The band at {a:g} has too many values to list; use its ends.")
+        if self._consecutive:
+            members = np.arange(top[0] - bottom[-1], top[-1] - bottom[0] + 1)
+        elif self.is_ratio:
+            ratios = np.divide.outer(top, bottom[bottom != 0])
+            members = np.union1d(ratios, [self.lower(a), self.upper(a)])
+        else:
+            members = _merge(np.unique(np.subtract.outer(top, bottom)), self.resolution)
+        if self.allowed is None:
+            return members
+        return members[near(members, self.allowed, self.resolution)]
+
+
+def _merge(values: Array, resolution: float) -> Array:
+    """One value of each run that differs by rounding alone; the two ends are kept as they are."""
+    merged = values[np.append(True, np.diff(values) > resolution)]
+    merged[-1] = values[-1]
+    return merged
+
+
+def _combine(name: str, first: QuantileBand, second: QuantileBand, is_ratio: bool) -> EffectBand:
+    a = np.union1d(first.knots, second.knots)
+    top, bottom = first.estimate(a), second.estimate(a)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimate = np.where(bottom != 0, top / bottom, np.nan) if is_ratio else top - bottom
+    operation = interval_ratio if is_ratio else minkowski_difference
+    lower, upper = operation((first.lower(a), first.upper(a)), (second.lower(a), second.upper(a)))
+    estimate_, lower_, upper_ = (
+        StepFunction(a[:-1], values, first.quantile_range) for values in (estimate, lower, upper)
+    )
+    return EffectBand(name, estimate_, lower_, upper_, first.scale, first, second, is_ratio)
+
+
+def difference(name: str, first: QuantileBand, second: QuantileBand) -> EffectBand:
+    """Theorem 2: the pointwise Minkowski difference of two jointly valid quantile bands."""
+    return _combine(name, first, second, is_ratio=False)
+
+
+def ratio(name: str, first: QuantileBand, second: QuantileBand) -> EffectBand:
+    """The remark on ratios. The estimate is NaN where the denominator's estimate is zero."""
+    return _combine(name, first, second, is_ratio=True)
+
+
+def restrict_jointly(band: EffectBand, joint_support: Any) -> EffectBand:
+    """The remark on joint supports: drop the differences that no possible pair can form."""
+    pairs = numbers(list(joint_support), "The pairs of joint_support")
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise InputError("joint_support must list the possible pairs, as in [(0, 0), (1, 0)].")
+    band = replace(band, allowed=np.unique(pairs[:, 0] - pairs[:, 1]))
+    a = band.knots
+    sets = [band.values(probability) for probability in a]
+    if empty := [round(p, 4) for p, members in zip(a, sets, strict=True) if not members.size]:
+        raise InputError(
+            f"The data reject joint_support: it leaves the band empty at {listing(empty)}."
+        )
+    lower, upper = (
+        StepFunction(a[:-1], np.array([members[end] for members in sets]), band.quantile_range)
+        for end in (0, -1)
+    )
+    return replace(band, lower=lower, upper=upper)

@@ -1,0 +1,99 @@
+"""Steps 2 to 4 of Algorithms 1 and 2: from bootstrap draws to joint distribution bands.
+
+Leading axes are a batch throughout, so the simulations run this very code.
+"""
+
+from dataclasses import dataclass
+from numbers import Real
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from dqlib.bands.shape import Shape, impose_shape
+from dqlib.bands.steps import TOLERANCE, Array, numbers
+from dqlib.errors import InputError
+
+NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
+
+
+def check_level(level: Any, draws: int) -> float:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        percent = isinstance(level, Real) and 1 < float(level) < 100
+        example = float(level) / 100 if percent else 0.95
+        raise InputError(f"level={level!r} must lie between 0 and 1, as in level={example:g}.")
+    least = max(int(np.ceil(1 / (1 - float(level)) - 1 - 1e-6)), 2)
+    if draws < least:
+        raise InputError(
+            f"draws={draws} is too few for level={level}: no critical value exists below "
+            f"{least} draws. Use {max(10 * (least + 1), 1000):,} or more, or lower the level."
+        )
+    return float(level)
+
+
+def check_range(quantile_range: Any) -> tuple[float, float]:
+    ends = numbers(quantile_range, "The ends of quantile_range")
+    if ends.shape != (2,) or not 0 <= ends[0] < ends[1] <= 1:
+        raise InputError(
+            f"quantile_range={quantile_range!r} must be (low, high) with 0 <= low < high <= 1, "
+            "as in (0.05, 0.95)."
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def robust_standard_error(draws: Array) -> Array:
+    """Step 2: the interquartile range of draws (..., draw, point), rescaled to a normal's."""
+    ordered = np.sort(draws, axis=-2)  # NumPy's default quantile, but sorting is much faster
+    last = draws.shape[-2] - 1
+
+    def quartile(p: float) -> Array:
+        below, part = int(p * last), p * last % 1
+        return (1 - part) * ordered[..., below, :] + part * ordered[..., below + 1, :]
+
+    return (quartile(0.75) - quartile(0.25)) / NORMAL_IQR
+
+
+def in_range(cdf: Array, quantile_range: tuple[float, float]) -> Array:
+    """The thresholds at which `cdf` decides a quantile in the range."""
+    low, high = quantile_range
+    relevant = cdf >= low - TOLERANCE
+    relevant[..., 1:] &= cdf[..., :-1] < high - TOLERANCE
+    return relevant
+
+
+def maximal_t(deviations: Array, errors: Array, relevant: Array | bool = True) -> Array:
+    """The largest |deviation| / error of each draw, leaving out the points with no spread."""
+    scale = np.divide(1, errors, out=np.zeros_like(errors), where=errors > TOLERANCE)
+    return np.max(np.abs(deviations) * scale[..., None, :] * relevant, axis=-1)
+
+
+def critical_value(maxima: Array, level: float) -> Array:
+    """Step 3: the `level` quantile of the draws' maximal statistics."""
+    return np.asarray(np.quantile(maxima, level, axis=-1))
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """All that the bands need of the draws, at any level."""
+
+    estimates: Array  # (..., distribution, threshold)
+    errors: Array  # (..., distribution, threshold)
+    maxima: Array  # (..., distribution, draw)
+
+    @classmethod
+    def of(cls, estimates: Array, draws: Array, quantile_range: tuple[float, float]) -> "Spread":
+        errors = robust_standard_error(draws)
+        deviations = draws - estimates[..., None, :]
+        return cls(estimates, errors, maximal_t(deviations, errors, in_range(draws, quantile_range)))
+
+    def separately(self) -> "Spread":
+        """Each distribution as a problem of its own: Algorithm 2 in place of Algorithm 1."""
+        return Spread(*(part[..., None, :] for part in (self.estimates, self.errors, self.maxima)))
+
+    def joint_critical_value(self, level: float) -> Array:
+        return critical_value(self.maxima.max(axis=-2), level)
+
+    def distribution_bands(self, critical: Array, shape: Shape) -> tuple[Array, Array, Array]:
+        """Step 4: the shaped estimates, lower ends and upper ends."""
+        margin = critical[..., None, None] * self.errors
+        return impose_shape(self.estimates, self.estimates - margin, self.estimates + margin, shape)

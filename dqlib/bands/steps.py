@@ -1,0 +1,87 @@
+"""Step functions and the left inverse (Definition 2)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dqlib.errors import InputError, listing
+
+Array = NDArray[Any]
+
+#: Probabilities closer than this are equal, so that rounding never decides F(t) >= a.
+TOLERANCE = 1e-9
+
+
+def frozen(values: ArrayLike) -> Array:
+    """A read-only copy in double precision."""
+    array = np.array(values, dtype=float, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def numbers(values: Any, what: str) -> Array:
+    """`values` as floats, or an error that says what was expected."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, not {repr(values)[:60]}.") from None
+    if np.isnan(array).any():
+        raise InputError(f"{what} must be numbers, but hold a missing value (NaN).")
+    return array
+
+
+def count_below(cdf: Array, a: ArrayLike) -> Array:
+    """How many values of a nondecreasing `cdf` fall short of each probability in `a`.
+
+    This is the position of the left inverse. Leading axes of `cdf` are a batch, which `a` shares
+    or is broadcast to.
+    """
+    probe = np.asarray(a, dtype=float) - TOLERANCE
+    if cdf.ndim == 1:
+        return np.asarray(np.searchsorted(cdf, probe))
+    # Lifting each function above the one before makes the batch one sorted sequence.
+    row = np.arange(cdf[..., 0].size).reshape(*cdf.shape[:-1], 1)
+    return np.searchsorted((cdf + 2 * row).ravel(), probe + 2 * row) - row * cdf.shape[-1]
+
+
+def left_inverse(points: Array, cdf: Array, a: ArrayLike) -> Array:
+    """Definition 2: the first point where `cdf` reaches `a`, or the last if it never does.
+
+    Examples
+    --------
+    >>> int(left_inverse(np.arange(100), np.arange(1, 101) / 100, 0.07))
+    6
+    """
+    return points[np.minimum(count_below(cdf, a), len(points) - 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class StepFunction:
+    """A function that takes ``values[i]`` between ``knots[i - 1]`` and ``knots[i]``.
+
+    A distribution function is continuous from the right and defined everywhere. A function of a
+    probability is continuous from the left and defined on its `quantile_range` alone.
+    """
+
+    knots: Array
+    values: Array
+    quantile_range: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "knots", frozen(self.knots))
+        object.__setattr__(self, "values", frozen(self.values))
+
+    def __call__(self, x: ArrayLike) -> Any:
+        at = numbers(x, "The points at which to evaluate a band")
+        if self.quantile_range is None:
+            return self.values[np.searchsorted(self.knots, at, side="right")]
+        low, high = self.quantile_range
+        outside = (at < low - TOLERANCE) | (at > high + TOLERANCE)
+        if outside.any():
+            raise InputError(
+                f"The band holds on the quantile range ({low:g}, {high:g}), not at "
+                f"{listing(at[outside])}. Widen it with fit.replace(quantile_range=...)."
+            )
+        return self.values[count_below(self.knots, at)]

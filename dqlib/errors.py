@@ -1,0 +1,61 @@
+"""The library's one error and one warning, and the wording that they share."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from numbers import Integral
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """The data or an option cannot be used. The message names the cause and the remedy."""
+
+
+class InferenceWarning(UserWarning):
+    """A result was computed, but there is a stated reason to distrust it."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InferenceWarning` that points at the first caller outside the library."""
+    frame: FrameType | None = sys._getframe()
+    depth = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("dqlib."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, InferenceWarning, stacklevel=depth)
+
+
+def native(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it stands for."""
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    """The first few values, for a message."""
+    items = list(values)
+    shown = ", ".join(repr(native(item)) for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def suggestion(name: Any, valid: Collection[Any]) -> str:
+    """The nearest valid name, if one is near, and the list to choose from."""
+    folded = {str(item).casefold(): item for item in valid}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f"Did you mean {native(folded[near[0]])!r}? " if near else ""
+    return f"{hint}Choose from {listing(valid, 14) or 'nothing'}."
+
+
+def check_choice(option: str, value: Any, valid: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in valid:
+        raise InputError(f"{option}={value!r} is not valid. {suggestion(value, valid)}")
+    return value
+
+
+def check_whole(option: str, value: Any, least: int, most: float = np.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        limits = f"of at least {least}" if most == np.inf else f"from {least} to {most:,}"
+        raise InputError(f"{option}={value!r} must be a whole number {limits}.")
+    return int(value)

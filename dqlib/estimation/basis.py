@@ -1,0 +1,160 @@
+"""A design in coordinates that suit the solver, and the rows that it cannot predict.
+
+Rare dummies stay sparse and keep an axis each. All other columns are made orthonormal, which
+mends a raw polynomial. Collinear directions are dropped. Predictions do not depend on any of it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from dqlib.bands.steps import Array
+from dqlib.estimation.options import MAX_WORKING, check_size
+
+#: A dummy that is on in a smaller share of the cells is cheaper to keep sparse.
+RARE = 0.1
+RANK_TOLERANCE = 1e-10
+
+
+def distinct_rows(matrix: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
+    """Each row's cell and the cells' covariates, in an order that ignores the order of the rows."""
+    keys = pd.util.hash_array(matrix.indices.astype(np.int64) + 1)
+    entries = pd.util.hash_array(pd.util.hash_array(matrix.data) ^ keys)
+    hashes = np.add.reduceat(entries, matrix.indptr[:-1])  # no row is empty: it has the constant
+    _, first, cell = np.unique(hashes, return_index=True, return_inverse=True)
+    return cell, matrix[first]
+
+
+def independent_columns(gram: Array) -> Array:
+    """A largest independent set of columns, by pivoted Cholesky of their cross products."""
+    present = np.flatnonzero(np.diag(gram) > 0)
+    if not present.size:
+        return present
+    norms = np.sqrt(np.diag(gram)[present])
+    scaled = gram[np.ix_(present, present)] / np.outer(norms, norms)
+    _, pivots, rank, _ = linalg.lapack.dpstrf(scaled, tol=RANK_TOLERANCE)
+    return np.sort(present[pivots[:rank] - 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The matrix [rare, dense], a row for each cell. Coefficients have a column for each draw."""
+
+    rare: sparse.csr_array
+    dense: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.dense), self.n_rare + self.dense.shape[1]
+
+    @property
+    def n_rare(self) -> int:
+        return int(self.rare.shape[1])
+
+    @cached_property
+    def rare_transposed(self) -> sparse.csc_array:
+        return self.rare.T
+
+    def __matmul__(self, beta: Array) -> Array:
+        index = self.dense @ beta[self.n_rare :]
+        if self.n_rare:
+            index += self.rare @ beta[: self.n_rare]
+        return index
+
+    def transposed_times(self, values: Array) -> Array:
+        if not self.n_rare:
+            return self.dense.T @ values
+        return np.concatenate([self.rare_transposed @ values, self.dense.T @ values])
+
+    def gram(self, weights: Array) -> Array:
+        """X' diag(w) X for each column w of `weights`."""
+        (cells, width), k = self.shape, self.n_rare
+        if weights.shape[1] > 1 and cells * width**2 < 2_000_000:  # all at once while that is small
+            x = np.hstack([self.rare.toarray(), self.dense])
+            return (x.T * weights.T[:, None, :]) @ x
+        grams = np.empty((weights.shape[1], width, width))
+        for gram, w in zip(grams, weights.T, strict=True):
+            gram[:, k:] = self.transposed_times(self.dense * w[:, None])
+            if k:
+                gram[k:, :k] = gram[:k, k:].T
+                scaled = self.rare.copy()
+                scaled.data *= np.repeat(w, np.diff(scaled.indptr))
+                gram[:k, :k] = (self.rare_transposed.tocsr() @ scaled).toarray()
+        return grams
+
+    def solve(self, weights: Array, right: Array) -> Array:
+        """(X' diag(w) X)^-1 r for paired columns. A whisker of ridge survives separation."""
+        grams = self.gram(weights)
+        scale = 1 / np.sqrt(np.abs(np.einsum("bii->bi", grams)) + 1e-40)
+        grams = grams * scale[:, :, None] * scale[:, None, :] + 1e-12 * np.eye(self.shape[1])
+        return (np.linalg.solve(grams, (right.T * scale)[..., None])[..., 0] * scale).T
+
+    def single(self, rows: int) -> list[tuple[slice, "Basis"]]:
+        """Single-precision slices of so many rows, to be worked on within the processor's cache."""
+        cuts = [slice(start, start + rows) for start in range(0, len(self.dense), rows)]
+        return [
+            (cut, Basis(self.rare[cut].astype(np.float32), self.dense[cut].astype(np.float32)))
+            for cut in cuts
+        ]
+
+
+def _standardised(columns: Array) -> Array:
+    """Columns centred and scaled, beside a constant. One that varies by rounding alone goes."""
+    spread = np.ptp(columns, axis=0)
+    varies = spread > 1e-13 * np.abs(columns).max(axis=0)
+    centred = (columns[:, varies] - columns[:, varies].mean(axis=0)) / spread[varies]
+    return np.column_stack([np.ones(len(columns)), centred])
+
+
+def coordinates(
+    fitted: sparse.csr_array, targets: sparse.csr_array
+) -> tuple[Basis, Basis, Array]:
+    """Both sets of cells in one basis of the fitted cells' span; and the targets outside it."""
+    n = fitted.shape[0]
+    both = sparse.csc_array(sparse.vstack([fitted, targets]))
+    counts = np.bincount(fitted.indices, minlength=both.shape[1])
+    is_dummy = (both != 0).sum(axis=0) == (both == 1).sum(axis=0)
+    is_rare = is_dummy & (counts < RARE * n)
+    size = both.shape[0] * (~is_rare).sum()
+    check_size("Cells x dense columns", size, MAX_WORKING, "Use fewer covariates or rows.")
+    rarest_first = np.flatnonzero(is_rare)[np.argsort(counts[is_rare], kind="stable")]
+    dummies = sparse.csr_array(both[:, rarest_first])
+    others = _standardised(both[:, np.flatnonzero(~is_rare)].toarray())
+
+    # Orthonormalise the dense columns on the fitted cells, then drop what the dummies span.
+    r, pivots = linalg.qr(others[:n], mode="r", pivoting=True)
+    rank = int((np.abs(np.diag(r)) > RANK_TOLERANCE * abs(r[0, 0])).sum())
+    dense = linalg.solve_triangular(r[:rank, :rank], others[:, pivots[:rank]].T, trans="T").T
+    gram = (dummies[:n].T @ dummies[:n]).toarray()
+    kept = independent_columns(gram)
+    rare = dummies[:, kept]
+    cross = rare[:n].T @ dense[:n]
+    left = dense[:n].T @ dense[:n] - cross.T @ np.linalg.solve(gram[np.ix_(kept, kept)], cross)
+    unexplained, directions = np.linalg.eigh(left)
+    dense = np.ascontiguousarray(dense @ directions[:, unexplained > RANK_TOLERANCE])
+    fit, target = Basis(rare[:n], dense[:n]), Basis(rare[n:], dense[n:])
+
+    # A target is predictable iff it obeys every linear relation that holds in the fitted cells:
+    # then a random blend of all columns, fitted exactly there, is predicted exactly too.
+    rng = np.random.default_rng(0)
+    blend = dummies @ rng.normal(size=(dummies.shape[1], 2))
+    blend += others @ rng.normal(size=(others.shape[1], 2))
+    beta = np.zeros((fit.shape[1], 2))
+    for _ in range(2):  # the second pass removes the first one's rounding
+        beta += fit.solve(np.ones((n, 2)), fit.transposed_times(blend[:n] - fit @ beta))
+    return fit, target, np.abs(target @ beta - blend[n:]).max(axis=1) > 1e-6
+
+
+def unidentified_columns(fitted: sparse.csr_array, outside: sparse.csr_array) -> Array:
+    """The columns to blame for targets `outside` the fitted span, the likeliest first."""
+    unseen = np.setdiff1d(outside.indices, fitted.indices)
+    if unseen.size:
+        return unseen
+    scale = sparse.diags_array(1 / np.maximum(abs(fitted).max(axis=0).toarray().ravel(), 1e-300))
+    fitted, outside = fitted @ scale, outside[:500] @ scale
+    relations = linalg.null_space((fitted.T @ fitted).toarray(), rcond=1e-13)
+    blame = np.abs((outside @ relations) @ relations.T).sum(axis=0)
+    return np.argsort(-blame, kind="stable")[: (blame >= 0.3 * blame.max()).sum()]

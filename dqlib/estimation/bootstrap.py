@@ -1,0 +1,109 @@
+"""Step 1 of Algorithm 1: the exchangeable bootstrap's weights, a block of draws at a time."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from dqlib.bands.steps import Array
+from dqlib.errors import InputError
+from dqlib.estimation.options import Options
+from dqlib.estimation.sample import Sample
+
+#: A row that a draw leaves out keeps this weight, so a lost category falls back on the full sample.
+TRACE = 1e-9
+#: The numbers in one block's weights, which bounds the memory of a worker.
+BLOCK_BUDGET = 2**23
+#: From this many rows on, identical rows share one draw. Below it there is nothing to gain, and
+#: fits with and without covariates stay on the same draws.
+POOL_FROM = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """Weights for units: clusters, single rows, or pools of `sizes` identical rows."""
+
+    scheme: str
+    unit: Array  # of each row
+    n_units: int
+    draws: int
+    seed: int | None
+    sizes: Array | None = None
+    replicates: Array | None = None
+
+    @classmethod
+    def of(cls, sample: Sample, options: Options, table_rows: int) -> "Bootstrap":
+        n, scheme = len(sample.rows), options.bootstrap
+        if not isinstance(scheme, str):
+            if scheme.shape[1] != table_rows:
+                raise InputError(
+                    f"The replicate weights in bootstrap have shape {scheme.shape}; they need one "
+                    f"column for each of the data's {table_rows:,} rows: (draws, rows)."
+                )
+            replicates = scheme if n == table_rows else scheme[:, sample.rows]
+            return cls("replicate", np.arange(n), n, len(scheme), None, replicates=replicates)
+        unit, sizes = np.arange(n) if sample.clusters is None else sample.clusters, None
+        plain = sample.clusters is None and sample.design is None and options.weights is None
+        if plain and n >= POOL_FROM:
+            kind = np.unique(sample.outcome, return_inverse=True)[1]
+            for groups in sample.groups.values():
+                kind = kind * len(groups.keys) + groups.codes
+            _, unit, sizes = np.unique(kind, return_inverse=True, return_counts=True)
+        return cls(scheme, unit, int(unit.max()) + 1, options.draws, options.seed, sizes)
+
+    def blocks(self, rows: int) -> list[range]:
+        """Blocks sized by the data alone, so that no result depends on the number of workers."""
+        size = 256 if rows <= 2048 else int(np.clip(2 ** np.floor(np.log2(BLOCK_BUDGET / rows)), 1, 64))
+        return [range(start, min(start + size, self.draws)) for start in range(0, self.draws, size)]
+
+    def weights(self, block: range) -> Array:
+        """A (units, draws) array. Each draw has a random stream of its own."""
+        drawn = np.array([self._draw(number) for number in block], dtype=float)
+        return np.ascontiguousarray(np.maximum(drawn, TRACE, out=drawn).T)
+
+    def _draw(self, number: int) -> Array:
+        if self.replicates is not None:
+            mean = self.replicates[number].mean()
+            return self.replicates[number] / (mean if mean > 0 else 1)
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number,)))
+        sizes, n = self.sizes, self.n_units
+        if sizes is not None:
+            return pooled_weights(rng, sizes, self.scheme) / sizes
+        if self.scheme == "empirical":
+            return np.bincount(rng.integers(n, size=n), minlength=n)
+        return rng.standard_exponential(n)
+
+    def fingerprint(self, rows: Array) -> str:
+        """Equal for two fits if and only if they weight the same rows alike."""
+        family = "bayesian" if self.scheme == "multiplier" else self.scheme
+        digest = hashlib.sha256(f"{family} {self.seed} {self.draws}".encode())
+        for part in (rows, self.unit, *(() if self.replicates is None else self.replicates)):
+            digest.update(np.ascontiguousarray(part, dtype="<f8"))
+        return digest.hexdigest()
+
+    def cautions(self, clusters: Array | None) -> list[str]:
+        """Signs that replicate weights are not a bootstrap's, or ignore the clusters."""
+        if self.replicates is None:
+            return []
+        found, some = [], self.weights(range(min(self.draws, 20)))
+        variance = float(np.mean(some.var(axis=1, ddof=1) / some.mean(axis=1) ** 2))
+        if variance < 0.3:
+            found.append(
+                f"The replicate weights have a relative variance of {variance:.2g}, not about 1 as "
+                "a bootstrap's do. Jackknife or Fay weights give bands that are far too narrow."
+            )
+        if clusters is not None:
+            first = np.unique(clusters, return_index=True)[1]
+            if not np.allclose(some, some[first[clusters]]):
+                found.append(
+                    "The replicate weights vary within clusters. They are used as given, so the "
+                    "bands allow for clustering only as far as the weights do."
+                )
+        return found
+
+
+def pooled_weights(rng: np.random.Generator, sizes: Array, scheme: str = "bayesian") -> Array:
+    """The total weight of each pool of rows: m exponentials sum to one Gamma(m) variable."""
+    if scheme == "empirical":
+        return rng.multinomial(sizes.sum(), sizes / sizes.sum())
+    return rng.standard_gamma(sizes)

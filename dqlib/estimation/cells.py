@@ -1,0 +1,115 @@
+"""Rows with equal covariates collapse into cells; a draw then needs only sums of weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dqlib.bands.steps import Array
+from dqlib.errors import listing
+from dqlib.estimation.basis import Basis, coordinates, distinct_rows, unidentified_columns
+from dqlib.estimation.formula import Design
+from dqlib.estimation.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """A conditional distribution fitted on some rows and averaged over some rows (Section 4.2).
+
+    With no `over` it is the empirical distribution of the rows. With `event`, the function is
+    P(outcome <= y and event).
+    """
+
+    fit: Array
+    over: Array | None = None
+    shifted: bool = False
+    event: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cell of each fitted row and of each target row, and the cells' covariates."""
+
+    fit_rows: Array
+    target_rows: Array
+    fit: Array
+    target: Array
+    #: The fitted and the target cells. None if the model is saturated and both share their cells.
+    bases: tuple[Basis, Basis] | None = None
+    outside: Array | None = None  # the target rows that the fit cannot predict
+    culprits: str = ""
+
+    @classmethod
+    def of(cls, sample: Sample, average: Average, model: str) -> "Cells":
+        design, fit_rows = sample.design, np.flatnonzero(average.fit)
+        rows = fit_rows if average.over is None else np.flatnonzero(average.over)
+        parametric = model == "poisson" and average.over is not None
+        if design is None or average.over is None:
+            constant = Basis(sparse.csr_array((1, 0)), np.ones((1, 1)))
+            bases = (constant, constant) if parametric else None
+            return cls(fit_rows, rows, np.zeros_like(fit_rows), np.zeros_like(rows), bases)
+
+        predicted = design.shifted if average.shifted else design.matrix
+        assert predicted is not None
+        cell, covariates = distinct_rows(
+            sparse.csr_array(sparse.vstack([design.matrix[fit_rows], predicted[rows]]))
+        )
+        fit_cells, fit = np.unique(cell[: len(fit_rows)], return_inverse=True)
+        target_cells, target = np.unique(cell[len(fit_rows) :], return_inverse=True)
+        fitted, targets = covariates[fit_cells], covariates[target_cells]
+        fit_basis, target_basis, outside = coordinates(fitted, targets)
+        if outside.any():
+            culprits = _describe(design, unidentified_columns(fitted, targets[outside]))
+            return cls(fit_rows, rows, fit, target, None, rows[outside[target]], culprits)
+        saturated = fit_basis.shape[1] == len(fit_cells) and np.isin(target_cells, fit_cells).all()
+        if saturated and not parametric:
+            return cls(fit_rows, rows, fit, np.searchsorted(fit_cells, target_cells)[target])
+        return cls(fit_rows, rows, fit, target, (fit_basis, target_basis))
+
+
+def _describe(design: Design, columns: Array) -> str:
+    columns = np.array([c for c in columns if design.terms[c] not in ("constant", "1")] or columns)
+    terms = list(dict.fromkeys(design.terms[column] for column in columns))
+    names = [design.names[column] for column in columns]
+    return listing(terms) + ("" if names == terms else f" (at {listing(names, 4)})")
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums of the bootstrap units' weights, by atom (a level of the outcome within a cell)."""
+
+    cell: Array  # of each atom
+    level: Array  # of each atom, in increasing order
+    to_atoms: sparse.csr_array
+    to_cells: sparse.csr_array  # from atoms
+    to_targets: sparse.csr_array
+
+    @classmethod
+    def of(cls, cells: Cells, level: Array, weights: Array, unit: Array) -> "Tally":
+        def adder(position: Array, rows: Array, size: int) -> sparse.csr_array:
+            # With a mean weight of one, the log-likelihood measures distance in standard errors.
+            entries = weights[rows] / weights[rows].mean(), (position, unit[rows])
+            return sparse.csr_array(entries, shape=(size, unit.max() + 1))
+
+        n_cells = int(cells.fit.max()) + 1
+        atoms, atom = np.unique(level[cells.fit_rows] * n_cells + cells.fit, return_inverse=True)
+        cell, count = atoms % n_cells, len(atoms)
+        n_targets = cells.bases[1].shape[0] if cells.bases else n_cells
+        return cls(
+            cell,
+            atoms // n_cells,
+            adder(atom, cells.fit_rows, count),
+            sparse.csr_array((np.ones(count, dtype=np.float32), (cell, np.arange(count)))),
+            adder(cells.target, cells.target_rows, n_targets),
+        )
+
+    @property
+    def full_sample(self) -> Array:
+        """The weights of the units in the sample itself, as a block of one draw."""
+        return np.ones((self.to_atoms.shape[1], 1))
+
+    def shares(self, weights: Array) -> Array:
+        """The distribution of the covariates: each target cell's share of the weight."""
+        mass = self.to_targets @ weights
+        mass /= mass.sum(axis=0)
+        return np.asarray(mass)

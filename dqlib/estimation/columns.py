@@ -1,0 +1,102 @@
+"""One column at a time: finding it, and reading it as numbers, an outcome or groups."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_complex_dtype, is_numeric_dtype
+
+from dqlib.bands.steps import Array
+from dqlib.errors import InputError, listing, native
+from dqlib.estimation.options import MAX_GROUPS
+from dqlib.names import fold, resolve
+
+YES_NO = {"no": 0, "yes": 1, "false": 0, "true": 1}
+
+
+def find(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    if isinstance(name, pd.Series | np.ndarray | list):
+        raise InputError(f"The {role} must be a column's name; put its values in the data first.")
+    label = resolve(name, list(dict.fromkeys(data.columns)), f"{role} column")
+    column = data[label]
+    if isinstance(column, pd.DataFrame):
+        raise InputError(f"{column.shape[1]} columns have the duplicate name {label!r}; rename them.")
+    return column.infer_objects()
+
+
+def rows_named(column: pd.Series, bad: Any) -> str:
+    """The first offending values with their rows, as the table's index names them."""
+    found = column[np.asarray(bad)]
+    shown = ", ".join(f"{native(value)!r} in row {row}" for row, value in found.iloc[:3].items())
+    return shown + (f" and {len(found) - 3:,} more" if len(found) > 3 else "")
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return is_numeric_dtype(column) and not is_complex_dtype(column)
+
+
+def as_numbers(column: pd.Series, role: str, remedy: str = "") -> Array:
+    """A column with no missing value as finite floats."""
+    parsed = column if is_numeric(column) else pd.to_numeric(column.astype(str), errors="coerce")
+    values: Array = parsed.to_numpy(dtype=float)
+    if np.isnan(values).any():
+        raise InputError(
+            f"The {role} {column.name!r} must be numeric, but holds "
+            f"{rows_named(column, np.isnan(values))}. Correct these or make them missing.{remedy}"
+        )
+    if np.isinf(values).any():
+        raise InputError(
+            f"The {role} {column.name!r} holds infinite values: "
+            f"{rows_named(column, np.isinf(values))}. Correct these or make them missing."
+        )
+    return values
+
+
+def check_no_stray_word(column: pd.Series) -> None:
+    """A few words among numbers would silently turn a covariate into categories."""
+    counts = column.value_counts()
+    numeric = pd.to_numeric(counts.index.astype(str), errors="coerce").notna()
+    share = counts[numeric].sum() / len(column)
+    if share < 1 and (share > 0.9 or (share > 0.5 and numeric.sum() >= 10)):
+        as_numbers(column, "covariate", " If it is a category, wrap it in C() in a formula.")
+
+
+def as_outcome(column: pd.Series) -> tuple[Array, tuple[str, ...]]:
+    """The outcome's values, and the labels of 0, 1, 2, ... if it is an ordered category."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        categories = column.cat.categories
+        if not (is_numeric_dtype(categories) and categories.is_monotonic_increasing):
+            return column.cat.codes.to_numpy(dtype=float), tuple(map(str, categories))
+    if not is_numeric(column) and len(words := column.unique()) <= 2:
+        codes = {word: YES_NO.get(fold(word), -1) for word in words}
+        if set(codes.values()) == {0, 1}:
+            labels = tuple(map(str, sorted(codes, key=codes.__getitem__)))
+            return column.astype(object).map(codes).to_numpy(dtype=float), labels
+    remedy = " For ordered categories, use pd.Categorical(values, categories=[...], ordered=True)."
+    return as_numbers(column, "outcome", remedy), ()
+
+
+def as_groups(column: pd.Series, role: str) -> tuple[Array, list[Any]]:
+    """Each row's group as a position in the sorted group values, and those values."""
+    if is_numeric(column):
+        as_numbers(column, role)
+    codes, uniques = pd.factorize(column, sort=True)
+    keys = [native(key) for key in uniques]
+    if not 2 <= len(keys) <= MAX_GROUPS:
+        count = "only one value" if len(keys) == 1 else f"{len(keys):,} values"
+        raise InputError(
+            f"The {role} {column.name!r} has {count} ({listing(keys, 4)}) in the rows used; "
+            f"it needs from 2 to the limit of {MAX_GROUPS}."
+        )
+    if len({fold(key) for key in keys}) < len(keys):
+        raise InputError(
+            f"The {role} {column.name!r} has values that differ only in case or spaces: "
+            f"{listing(keys)}. Spell each group one way."
+        )
+    alone = np.bincount(codes)[codes] == 1
+    if alone.any():
+        raise InputError(
+            f"The {role} {column.name!r} has a group with only one row: {rows_named(column, alone)}. "
+            "Correct or drop it."
+        )
+    return codes, keys

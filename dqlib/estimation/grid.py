@@ -1,0 +1,64 @@
+"""What the outcome's values decide: the thresholds, the support and the usable range."""
+
+import numpy as np
+
+from dqlib.bands.steps import Array, frozen, left_inverse
+from dqlib.bands.support import Observed, is_whole, snap
+from dqlib.errors import InputError
+from dqlib.estimation.options import Options
+from dqlib.estimation.sample import Sample
+
+#: Up to this many distinct values, each is a threshold.
+MANY_VALUES = 200
+#: The fewest rows that a tail needs before its quantile can be bounded.
+TAIL_ROWS = 5
+
+
+def choose_thresholds(sample: Sample, options: Options) -> Array:
+    """The given values, every value, or quantiles of the groups mixed in equal parts."""
+    values, position = np.unique(sample.outcome, return_inverse=True)
+    if isinstance(options.thresholds, np.ndarray):
+        if options.thresholds[-1] < values[0] or options.thresholds[0] >= values[-1]:
+            raise InputError(
+                f"No value of thresholds splits the outcome {sample.scale.outcome!r}, which runs "
+                f"from {values[0]:g} to {values[-1]:g}."
+            )
+        return np.unique(snap(options.thresholds, values))
+    if len(values) <= (options.thresholds or MANY_VALUES):
+        return values
+    count = options.thresholds or 99
+    probabilities = np.arange(1, count + 1) / (count + 1)
+    if options.thresholds is None:  # reach past a range that is wider than the percentiles
+        low, high = options.quantile_range
+        probabilities = np.append(probabilities, [min(low / 4, 0.01), max(1 - (1 - high) / 4, 0.99)])
+    strata = sample.strata().values()
+    shares = sum(sample.weights * rows / sample.weights[rows].sum() for rows in strata)
+    mixture = np.bincount(position, shares).cumsum() / len(strata)
+    return np.unique(left_inverse(values, mixture, probabilities))
+
+
+def observe(sample: Sample) -> Observed:
+    """The outcome's values, and which support they suggest.
+
+    The observed values pass for the support only if a new row would hardly ever bring a new one:
+    at most 1% of the rows (of the clusters' distinct values) are the only one with their value.
+    """
+    values, position = np.unique(sample.outcome, return_inverse=True)
+    if sample.clusters is not None:
+        position = np.unique(sample.clusters * len(values) + position) % len(values)
+    repeats = len(values) <= MANY_VALUES and np.mean(np.bincount(position)[position] == 1) <= 0.01
+    auto = "integers" if is_whole(values) else "observed" if repeats else "continuous"
+    return Observed(frozen(values), float(values[0]), float(values[-1]), auto)
+
+
+def reliable_range(sample: Sample) -> tuple[float, float]:
+    """The probabilities whose quantile has `TAIL_ROWS` rows on each side, in every group."""
+    low, high = 0.0, 1.0
+    for rows in sample.strata().values():
+        y, weights = sample.outcome[rows], sample.weights[rows]
+        if len(y) < TAIL_ROWS:
+            return 0.5, 0.5
+        ordered = np.sort(y)
+        low = max(low, np.average(y < ordered[TAIL_ROWS - 1], weights=weights))
+        high = min(high, np.average(y <= ordered[-TAIL_ROWS], weights=weights))
+    return float(low), float(high)

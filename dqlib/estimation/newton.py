@@ -1,0 +1,71 @@
+"""Maximum likelihood by Newton's method, in double precision: the solver that the fast one trusts.
+
+Under separation the coefficients grow until the predictions have reached their limits.
+"""
+
+import numpy as np
+
+from dqlib.bands.steps import Array
+from dqlib.estimation.basis import Basis
+from dqlib.estimation.links import Link
+
+MAX_ITERATIONS = 200
+#: Convergence is judged by the Newton decrement: the squared distance to go, in standard errors.
+EXACT = 1e-10
+#: Heavy tails (the cauchit link) near their limits only slowly; after `PATIENCE` steps this does.
+NEAR, PATIENCE = 1e-6, 60
+
+
+def binary_start(basis: Basis, link: Link, events: Array, total: Array) -> Array:
+    """Least squares on the index, as the customary first step of a binary GLM has it."""
+    no, yes = link.inverse(np.array([0.0808, 0.9192]))
+    return basis.solve(total, basis.transposed_times(events * yes + (total - events) * no))
+
+
+def newton(
+    basis: Basis, link: Link, events: Array, total: Array, start: Array, tolerance: float = EXACT
+) -> tuple[Array, Array]:
+    """Fit each column of `events` and `total`; return the coefficients and which fits failed."""
+    beta = np.broadcast_to(start, (len(start), total.shape[1])).copy()
+    failed = np.ones(total.shape[1], dtype=bool)
+    live = np.arange(total.shape[1])
+    index = basis @ beta
+    value = link.log_likelihood(index, events, total).sum(axis=0)
+    close = np.zeros(len(live), dtype=bool)
+    for iteration in range(MAX_ITERATIONS):
+        residual, curvature = link.score(index, events, total)
+        if close.any() and not link.canonical:  # the expected curvature is safer, but slower
+            curvature = np.where(close, link.observed_curvature(index, events, total), curvature)
+        gradient = basis.transposed_times(residual)
+        step = basis.solve(curvature, gradient)
+        decrement = (gradient * step).sum(axis=0)
+        goal = tolerance if iteration < PATIENCE else max(tolerance, NEAR)
+        step *= decrement > 0
+        size, index, value = _backtrack(link, index, basis @ step, value, events, total)
+        beta[:, live] += size * step
+        done = np.abs(decrement) < goal
+        failed[live[done]] = False
+        if done.all():
+            break
+        close = ((decrement > 0) & (decrement < 1) & (size == 1))[~done]
+        if done.any():
+            live, value = live[~done], value[~done]
+            index, events, total = index[:, ~done], events[:, ~done], total[:, ~done]
+    return beta, failed
+
+
+def _backtrack(
+    link: Link, index: Array, move: Array, value: Array, events: Array, total: Array
+) -> tuple[Array, Array, Array]:
+    """Shorten each step until the likelihood does not fall."""
+    size, moved, reached = np.zeros(len(value)), index.copy(), value.copy()
+    waiting = np.arange(len(value))
+    for length in 0.5 ** np.arange(60):
+        trial = index[:, waiting] + length * move[:, waiting]
+        result = link.log_likelihood(trial, events[:, waiting], total[:, waiting]).sum(axis=0)
+        good = result >= value[waiting] - 1e-12 * (1 + np.abs(value[waiting]))
+        accepted, waiting = waiting[good], waiting[~good]
+        size[accepted], reached[accepted], moved[:, accepted] = length, result[good], trial[:, good]
+        if not waiting.size:
+            break
+    return size, moved, reached

@@ -1,0 +1,1 @@
+"""Files at the edge: tables in, results and exhibits out."""

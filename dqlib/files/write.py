@@ -1,0 +1,91 @@
+"""Writing files whole or not at all, with users' text kept as text."""
+
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from dqlib.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        **{character: f"{{{character}}}" for character in "[]*"},  # they would extend a \\
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "≤": r"$\leq$",
+        "≥": r"$\geq$",
+        "\n": " ",
+    }
+)
+
+
+@contextmanager
+def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A scratch path that replaces `path` if the block ends without an error."""
+    target = Path(path).expanduser()
+    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomically(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    risky = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
+    return f"'{value}" if risky and not re.fullmatch(r"[+-]?\d+\.?\d*", value) else value
+
+
+def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) -> None:
+    safe = table.map(_inert).rename(columns=_inert)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n", float_format=float_format))
+
+
+def latex_cell(value: Any) -> str:
+    if isinstance(value, float):
+        digits = f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+        return "" if pd.isna(value) else "$" + digits.replace("inf", r"\infty") + "$"
+    return str(value).translate(LATEX)
+
+
+def tabular(columns: str, head: list[str], body: list[str]) -> str:
+    """A booktabs table from finished lines."""
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *head, r"\midrule", *body]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def write_latex(path: Path, table: pd.DataFrame) -> None:
+    columns = "".join("r" if kind.kind in "fi" else "l" for kind in table.dtypes)
+    rows = [table.columns, *table.itertuples(index=False)]
+    head, *body = (" & ".join(map(latex_cell, row)) + r" \\" for row in rows)
+    write_text(path, tabular(columns, [head], body))
+
+
+def write_figure(stem: Path, figure: "Figure") -> None:
+    """PDF and PNG without a date, so that the same figure gives the same bytes."""
+    for suffix, blank in ((".pdf", ("CreationDate", "Creator", "Producer")), (".png", ("Software",))):
+        with atomically(stem.with_name(stem.name + suffix)) as scratch:
+            figure.savefig(scratch, dpi=150, metadata=dict.fromkeys(blank))

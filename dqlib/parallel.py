@@ -1,0 +1,86 @@
+"""Running blocks of work through joblib: on threads, on processes or on a Dask cluster."""
+
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from dqlib.errors import InputError
+
+Output = TypeVar("Output")
+
+
+def check_jobs(n_jobs: Any) -> int:
+    if n_jobs is None:
+        return -1
+    if isinstance(n_jobs, bool) or not hasattr(n_jobs, "__index__") or n_jobs == 0:
+        raise InputError(f"n_jobs={n_jobs!r} must be a number of cores, or -1 for all.")
+    return int(n_jobs)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    return ThreadpoolController()
+
+
+def single_threaded() -> Any:
+    """A context with one BLAS thread: the same rounding everywhere, and no fight for cores."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def _run(job: Callable[[Any], Output], block: Any) -> Output:
+    with single_threaded():
+        return job(block)
+
+
+def _hold(job: Any) -> Any:
+    return job
+
+
+def _dask_client() -> Any:
+    return getattr(joblib.parallel.get_active_backend()[0], "client", None)
+
+
+def _share(job: Any, client: Any) -> Any:
+    """Put `job` on the cluster as a task's result, which each worker fetches once.
+
+    Scattered data would die with its worker; a task's result is made again.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(_hold, job, pure=False)
+
+
+def map_blocks(
+    job: Callable[[Any], Output],
+    blocks: Sequence[Any],
+    *,
+    n_jobs: int | None,
+    heavy: bool,
+    progress: bool,
+    label: str,
+) -> list[Output]:
+    """``[job(block) for block in blocks]``, in parallel.
+
+    `job` carries the data. Light work runs on threads, since processes take a second to start.
+    A `joblib.parallel_config` around the call overrides that choice.
+    """
+    client = _dask_client()
+    shared = job if client is None else _share(job, client)
+    parallel = joblib.Parallel(
+        n_jobs=check_jobs(n_jobs),
+        prefer="processes" if heavy else "threads",
+        return_as="generator",
+        batch_size=1,
+    )
+    with single_threaded():
+        results = parallel(joblib.delayed(_run)(shared, block) for block in blocks)
+        bar = {"leave": False, "delay": 2, "mininterval": 0.5, "file": sys.stderr}
+        return list(tqdm(results, label, len(blocks), disable=not progress, unit="block", **bar))
