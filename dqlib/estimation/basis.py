@@ -58,6 +58,10 @@ class Basis:
     def rare_transposed(self) -> sparse.csc_array:
         return self.rare.T
 
+    @cached_property
+    def _rare_by_column(self) -> sparse.csr_array:
+        return self.rare.T.tocsr()
+
     def __matmul__(self, beta: Array) -> Array:
         index = self.dense @ beta[self.n_rare :]
         if self.n_rare:
@@ -82,7 +86,7 @@ class Basis:
                 gram[k:, :k] = gram[:k, k:].T
                 scaled = self.rare.copy()
                 scaled.data *= np.repeat(w, np.diff(scaled.indptr))
-                gram[:k, :k] = (self.rare_transposed.tocsr() @ scaled).toarray()
+                gram[:k, :k] = (self._rare_by_column @ scaled).toarray()
         return grams
 
     def solve(self, weights: Array, right: Array) -> Array:
@@ -124,17 +128,17 @@ def coordinates(
     dummies = sparse.csr_array(both[:, rarest_first])
     others = _standardised(both[:, np.flatnonzero(~is_rare)].toarray())
 
-    # Orthonormalise the dense columns on the fitted cells, then drop what the dummies span.
+    # Orthonormalise the dense columns on the fitted cells, then again without the dummies' part.
     r, pivots = linalg.qr(others[:n], mode="r", pivoting=True)
     rank = int((np.abs(np.diag(r)) > RANK_TOLERANCE * abs(r[0, 0])).sum())
     dense = linalg.solve_triangular(r[:rank, :rank], others[:, pivots[:rank]].T, trans="T").T
     gram = (dummies[:n].T @ dummies[:n]).toarray()
     kept = independent_columns(gram)
     rare = dummies[:, kept]
-    cross = rare[:n].T @ dense[:n]
-    left = dense[:n].T @ dense[:n] - cross.T @ np.linalg.solve(gram[np.ix_(kept, kept)], cross)
-    unexplained, directions = np.linalg.eigh(left)
-    dense = np.ascontiguousarray(dense @ directions[:, unexplained > RANK_TOLERANCE])
+    dense -= rare @ np.linalg.solve(gram[np.ix_(kept, kept)], rare[:n].T @ dense[:n])
+    squares, directions = np.linalg.eigh(dense[:n].T @ dense[:n])
+    left = squares > RANK_TOLERANCE
+    dense = dense @ (directions[:, left] / np.sqrt(squares[left]))
     fit, target = Basis(rare[:n], dense[:n]), Basis(rare[n:], dense[n:])
 
     # A target is predictable iff it obeys every linear relation that holds in the fitted cells:

@@ -24,6 +24,7 @@ class Link:
     #: The derivative of the log-likelihood in the index, and the expected curvature.
     score: Callable[[Array, Array, Array], tuple[Array, Array]]
     canonical: bool = False  # the expected curvature is the observed one
+    heavy_tails: bool = False  # the index must move in proportion to its size to matter
 
     def density(self, index: Array) -> Array:
         step = 1e-5 * (1 + np.abs(index))
@@ -143,7 +144,7 @@ LINKS = {
         lambda p: np.log(-np.log1p(-p)),
         _cloglog_logs,
     ),
-    "cauchit": _binary(_cauchy, lambda p: np.tan(np.pi * (p - 0.5)), _cauchit_logs),
+    "cauchit": replace(_binary(_cauchy, lambda p: np.tan(np.pi * (p - 0.5)), _cauchit_logs), heavy_tails=True),
     "linear": Link(
         np.positive,
         np.positive,

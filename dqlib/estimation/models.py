@@ -13,11 +13,11 @@ from dqlib.estimation.basis import Basis, independent_columns
 from dqlib.estimation.bootstrap import TRACE
 from dqlib.estimation.cells import Tally
 from dqlib.estimation.links import LINKS, Link, link_at, poisson_index
-from dqlib.estimation.newton import binary_start, newton
+from dqlib.estimation.newton import EXACT, binary_start, newton
 from dqlib.estimation.refit import Guide, refit
 
 #: The numbers in one slice of a block, so that its arrays stay in the processor's cache.
-SLICE_BUDGET = 2**16
+SLICE_BUDGET = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,7 @@ class DistributionRegression(Regression):
         beta, failed = newton(self.basis, link, events, total, start)
         index, shares = self.targets @ beta, self.tally.shares(sample)
         slope = self.targets.transposed_times(shares * link.density(index))
-        guide = Guide.of(self.basis, link.score(self.basis @ beta, events, total)[1], slope)
+        guide = Guide.of(self.basis, link, self.basis @ beta, events, total, slope)
         return Fit(float((shares * link.mean(index)).sum()), beta, slope, guide, bool(failed[0]))
 
     def draws(self, weights: Array) -> Values:
@@ -152,7 +152,7 @@ class DistributionRegression(Regression):
             if hard.any():
                 link = link_at(self.model, self.thresholds[j])
                 sums = self.sums(tally.level <= j, weights[:, hard])
-                beta, failures = newton(self.basis, link, *sums, fit.beta, fit.guide.goal / 100)
+                beta, failures = newton(self.basis, link, *sums, fit.beta, max(fit.guide.goal / 100, EXACT))
                 cdf[j, hard] = (shares[:, hard] * link.mean(self.targets @ beta)).sum(axis=0)
                 failed += int(failures.sum())
         return Values(cdf.T, failed, _loses_rank(tally, self.basis, total))

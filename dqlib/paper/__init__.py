@@ -1,0 +1,1 @@
+"""This paper alone: its data, stand-ins, simulation designs, rival bands and scorecard."""

@@ -1,0 +1,87 @@
+"""The paper's two data sets, ready for analysis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from dqlib.errors import InputError, check_choice, listing
+from dqlib.estimation.columns import as_numbers, find
+from dqlib.names import fold
+from dqlib.paper import schema
+from dqlib.paper.sources import read_source
+
+#: Words that may stand for a dummy's codes if the file has it as text.
+DUMMY_WORDS = {"no": 0, "false": 0, "white": 0, "male": 0}
+DUMMY_WORDS |= {"yes": 1, "true": 1, "black": 1, "female": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    table: pd.DataFrame
+    covariates: list[str]
+    stand_in: bool
+
+    @property
+    def origin(self) -> str:
+        return "a SYNTHETIC STAND-IN, whose numbers are invented" if self.stand_in else "the real file"
+
+
+def oregon(data: str = "auto") -> Dataset:
+    """The Oregon experiment, with `arm` naming the lottery's two sides."""
+    table, stand_in = read_source("oregon", data)
+    arm = table["treatment"].map({0: "control", 1: "treated"})
+    return Dataset(table.assign(arm=arm), schema.OREGON_COVARIATES, stand_in)
+
+
+def cpp(age: str, data: str = "auto") -> Dataset:
+    """The children tested at one age. `group` is ordered, with the reference group first."""
+    table, stand_in = read_source("cpp", data)
+    return cpp_sample(table, check_choice("age", age, schema.CPP_SCORES), stand_in)
+
+
+def cpp_sample(raw: pd.DataFrame, age: str, stand_in: bool) -> Dataset:
+    """Keep the children with a score whose interviewer saw a child of the reference group."""
+    numeric = ["black", schema.CPP_SCORES[age], *schema.CPP_COVARIATES]
+    table = pd.DataFrame({name: _numeric(find(raw, name, "CPP")) for name in numeric})
+    table = table.rename(columns={schema.CPP_SCORES[age]: "score"})
+    for name in ("age", "interviewer"):
+        table[name] = pd.Categorical(_blank_as_missing(find(raw, f"{name}_{age}", "CPP")))
+    if unknown := set(table["black"].dropna()) - {0, 1}:
+        raise InputError(f"The CPP column 'black' must be 0 or 1, but holds {listing(unknown)}.")
+    names = ["group A", "group B"] if stand_in else ["white", "black"]
+    table["group"] = pd.Categorical(table["black"].map(dict(enumerate(names))), names, ordered=True)
+    table = table.dropna(subset=["score", "group"])
+    seen = table.loc[table["black"] == 0, "interviewer"].dropna()
+    kept = table["interviewer"].isin(seen) | table["interviewer"].isna()  # the fit counts the latter
+    return Dataset(table[kept], ["age", "interviewer", *schema.CPP_COVARIATES], stand_in)
+
+
+def cpp_settings(dataset: Dataset) -> dict[str, Any]:
+    """The paper's arguments to `decompose`."""
+    scores = dataset.table["score"]
+    central = scores[scores.between(*scores.quantile([0.01, 0.99]))]
+    return {
+        "outcome": "score",
+        "group": "group",
+        "reference": dataset.table["group"].cat.categories[0],
+        "covariates": dataset.covariates,
+        "thresholds": sorted(central.unique()),
+        "quantile_range": (0.03, 0.97),
+        "support": "observed",
+        "overlap": "drop",
+    }
+
+
+def _blank_as_missing(column: pd.Series) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    text = column.astype("string").str.strip()
+    return text.mask(text.isin(["", ".", "NA"])).astype(object)
+
+
+def _numeric(column: pd.Series) -> pd.Series:
+    present = _blank_as_missing(column).dropna()
+    if present.dtype == object:
+        present = present.map(lambda text: DUMMY_WORDS.get(fold(text), text))
+    return pd.Series(as_numbers(present, "CPP column"), present.index).reindex(column.index)
