@@ -1,4 +1,4 @@
-"""The library's one error and one warning, and the wording that they share."""
+"""The library's errors and its one warning, and the wording that they share."""
 
 import difflib
 import sys
@@ -13,6 +13,10 @@ import numpy as np
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the remedy."""
+
+
+class NotebookError(Exception):
+    """A notebook did not finish. The message names it and the cause."""
 
 
 class InferenceWarning(UserWarning):

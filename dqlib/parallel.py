@@ -35,7 +35,9 @@ def single_threaded() -> Any:
     return _controller().limit(limits=1, user_api="blas")
 
 
-def _run(job: Callable[[Any], Output], block: Any) -> Output:
+def _run(job: Any, block: Any) -> Any:
+    if not callable(job):  # joblib runs the tasks of a one-core cluster here, without Dask's help
+        job = job.result()
     with single_threaded():
         return job(block)
 
@@ -56,6 +58,20 @@ def _share(job: Any, client: Any) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         return client.submit(_hold, job, pure=False)
+
+
+def connect(scheduler: str) -> Any:
+    """A client of the Dask scheduler at this address."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask; in the checkout, run: pip install ".[dask]"'
+        ) from None
+    try:
+        return Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler!r}: {error}") from None
 
 
 def map_blocks(

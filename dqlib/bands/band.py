@@ -45,11 +45,13 @@ class Band:
         ends = {"estimate": self.estimate(x), "lower": self.lower(x), "upper": self.upper(x)}
         return pd.DataFrame({index: x, **ends})
 
-    def plot(self, ax: "Axes | None" = None, *, color: Any = None, offset: float = 0) -> "Axes":
-        """Draw the band on `ax`, raised by `offset` to keep it clear of another."""
+    def plot(
+        self, ax: "Axes | None" = None, *, color: Any = None, offset: float = 0, hull: bool = False
+    ) -> "Axes":
+        """Draw the band on `ax`, raised by `offset`; as its `hull`, without support restrictions."""
         from dqlib.plots import draw_band
 
-        return draw_band(self, ax, color, offset)
+        return draw_band(self, ax, color, offset, hull)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,16 +41,18 @@ def check_range(quantile_range: Any) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
+def _quantile(values: Array, p: Array | float) -> Array:
+    """NumPy's default quantile along the last axis; a plain sort is several times faster."""
+    ordered, last = np.sort(values), values.shape[-1] - 1
+    below = np.minimum(np.multiply(p, last).astype(int), last - 1)
+    start, part = ordered[..., below], np.multiply(p, last) - below
+    return np.asarray(start + part * (ordered[..., below + 1] - start), dtype=values.dtype)
+
+
 def robust_standard_error(draws: Array) -> Array:
     """Step 2: the interquartile range of draws (..., draw, point), rescaled to a normal's."""
-    ordered = np.sort(draws, axis=-2)  # NumPy's default quantile, but sorting is much faster
-    last = draws.shape[-2] - 1
-
-    def quartile(p: float) -> Array:
-        below, part = int(p * last), p * last % 1
-        return (1 - part) * ordered[..., below, :] + part * ordered[..., below + 1, :]
-
-    return (quartile(0.75) - quartile(0.25)) / NORMAL_IQR
+    quartiles = _quantile(draws.swapaxes(-1, -2), np.array([0.25, 0.75]))
+    return (quartiles[..., 1] - quartiles[..., 0]) / NORMAL_IQR
 
 
 def in_range(cdf: Array, quantile_range: tuple[float, float]) -> Array:
@@ -67,9 +69,9 @@ def maximal_t(deviations: Array, errors: Array, relevant: Array | bool = True) -
     return np.max(np.abs(deviations) * scale[..., None, :] * relevant, axis=-1)
 
 
-def critical_value(maxima: Array, level: float) -> Array:
+def critical_value(maxima: Array, level: Array | float) -> Array:
     """Step 3: the `level` quantile of the draws' maximal statistics."""
-    return np.asarray(np.quantile(maxima, level, axis=-1))
+    return _quantile(maxima, level)
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,6 +33,7 @@ class Design:
     shifted: sparse.csr_array | None
     names: list[str]  # of each column
     terms: list[str]  # of each column
+    sources: list[Any]  # the data's columns that went in
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class Covariates:
             moved = {n: table[n] + shift[c] for n, c in self.sources.items() if c in shift}
             built = self._evaluate(spec, table.assign(**moved))
             shifted = _finished(built, names, frame, " after the shift")
-        return Design(matrix, shifted, names, terms)
+        return Design(matrix, shifted, names, terms, list(dict.fromkeys(self.sources.values())))
 
     def _readable(self, name: Any) -> str:
         if not self.aliased:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from dqlib.errors import InputError, check_choice, listing
+from dqlib.errors import InputError, check_choice, check_whole, listing
 from dqlib.estimation.columns import as_numbers, find
 from dqlib.names import fold
 from dqlib.paper import schema
@@ -21,6 +21,7 @@ class Dataset:
     table: pd.DataFrame
     covariates: list[str]
     stand_in: bool
+    outcome: pd.Series  # the paper's outcome in the whole file, where it is not missing
 
     @property
     def origin(self) -> str:
@@ -31,7 +32,20 @@ def oregon(data: str = "auto") -> Dataset:
     """The Oregon experiment, with `arm` naming the lottery's two sides."""
     table, stand_in = read_source("oregon", data)
     arm = table["treatment"].map({0: "control", 1: "treated"})
-    return Dataset(table.assign(arm=arm), schema.OREGON_COVARIATES, stand_in)
+    return Dataset(table.assign(arm=arm), schema.OREGON_COVARIATES, stand_in, table["doc_num_mod_12m"].dropna())
+
+
+def oregon_settings(dataset: Dataset, outcome: str) -> dict[str, Any]:
+    """The paper's arguments to an estimand. The thresholds are those of Figure 4, 0 to 15."""
+    return {
+        "outcome": check_choice("outcome", outcome, schema.OREGON_COUNTS),
+        "covariates": dataset.covariates,
+        "weights": "weight_12m",
+        "cluster": "household_id",
+        "thresholds": range(16),
+        "quantile_range": (0, 0.97),
+        "support": "integers",
+    }
 
 
 def cpp(age: str, data: str = "auto") -> Dataset:
@@ -51,22 +65,22 @@ def cpp_sample(raw: pd.DataFrame, age: str, stand_in: bool) -> Dataset:
         raise InputError(f"The CPP column 'black' must be 0 or 1, but holds {listing(unknown)}.")
     names = ["group A", "group B"] if stand_in else ["white", "black"]
     table["group"] = pd.Categorical(table["black"].map(dict(enumerate(names))), names, ordered=True)
-    table = table.dropna(subset=["score", "group"])
+    scores, table = table["score"].dropna(), table.dropna(subset=["score", "group"])
     seen = table.loc[table["black"] == 0, "interviewer"].dropna()
     kept = table["interviewer"].isin(seen) | table["interviewer"].isna()  # the fit counts the latter
-    return Dataset(table[kept], ["age", "interviewer", *schema.CPP_COVARIATES], stand_in)
+    return Dataset(table[kept], ["age", "interviewer", *schema.CPP_COVARIATES], stand_in, scores)
 
 
-def cpp_settings(dataset: Dataset) -> dict[str, Any]:
-    """The paper's arguments to `decompose`."""
+def cpp_settings(dataset: Dataset, thin: int = 1) -> dict[str, Any]:
+    """The paper's arguments to `decompose`; for a quick look, with every `thin`-th threshold."""
     scores = dataset.table["score"]
-    central = scores[scores.between(*scores.quantile([0.01, 0.99]))]
+    central = sorted(scores[scores.between(*scores.quantile([0.01, 0.99]))].unique())
     return {
         "outcome": "score",
         "group": "group",
         "reference": dataset.table["group"].cat.categories[0],
         "covariates": dataset.covariates,
-        "thresholds": sorted(central.unique()),
+        "thresholds": [*central[: -1 : check_whole("thin", thin, 1)], central[-1]],
         "quantile_range": (0.03, 0.97),
         "support": "observed",
         "overlap": "drop",

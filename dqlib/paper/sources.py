@@ -13,6 +13,7 @@ import pandas as pd
 import pooch
 
 from dqlib.errors import InputError, check_choice
+from dqlib.files.shipped import checkout
 from dqlib.files.write import atomically
 from dqlib.paper import stand_in
 
@@ -62,8 +63,7 @@ def is_offline() -> bool:
 
 def _home() -> Path:
     """The checkout, if the library runs from one, and else the working folder."""
-    checkout = Path(__file__).parents[2]
-    return checkout if (checkout / "run_all.sh").exists() else Path.cwd()
+    return checkout() or Path.cwd()
 
 
 def locate(source: Source, *, offline: bool = False) -> Path | None:

@@ -1,0 +1,82 @@
+"""The one page that a run ends with."""
+
+import base64
+import datetime
+import hashlib
+import os
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dqlib.cli import pages
+from dqlib.cli.steps import Run
+from dqlib.paper import scorecard
+from dqlib.paper.exhibits import CAPTIONS
+from dqlib.paper.sources import SOURCES
+
+PACKAGES = "discrete-quantiles numpy scipy pandas statsmodels formulaic matplotlib papermill"
+IDEA = (
+    r"A band $[L, U]$ that covers a distribution function $F$ inverts into a band "
+    r"$[U^{\leftarrow}, L^{\leftarrow}]$ that covers its quantile function $F^{\leftarrow}$, even "
+    "where the outcome is discrete. This page holds one run of that method against the paper."
+)
+
+
+def _exhibits(runs: list[Run]) -> list[dict[str, Any]]:
+    found = {path.stem: (run, path) for run in runs for path in run.files() if path.suffix in (".png", ".csv")}
+    exhibits = []
+    for name in (name for name in CAPTIONS if name in found):
+        run, path = found[name]
+        title = re.sub(r"(?<=[a-z])(\d)", r" \1", name).replace("_", " ").capitalize()
+        exhibit: dict[str, Any] = {"title": title, "caption": CAPTIONS[name]}
+        exhibit |= {"step": run.step.name, "excuse": run.excuse}
+        if path.suffix == ".png":
+            exhibit["image"] = base64.b64encode(path.read_bytes()).decode()
+        else:
+            table = pd.read_csv(path)
+            exhibit |= {"table": table.to_html(index=False), "long": len(table) > 30}
+        exhibits.append(exhibit)
+    return exhibits
+
+
+def _record(files: dict[str, Path | None], seconds: float) -> dict[str, str]:
+    now = datetime.datetime.now(datetime.UTC)
+    record = {
+        "Finished": f"{now:%Y-%m-%d %H:%M} UTC, after {seconds:.0f} s",
+        "Machine": f"{platform.platform()}, {os.cpu_count()} cores",
+        "Python": platform.python_version(),
+        "Packages": ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES.split()),
+    }
+    for name, path in files.items():
+        checksum = path and f"SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}"
+        record[SOURCES[name].name] = checksum or "missing; a synthetic stand-in took its place"
+    return record
+
+
+def render(runs: list[Run], card: pd.DataFrame, files: dict[str, Path | None], seconds: float) -> str:
+    caveats = [f"Synthetic stand-in used. {SOURCES[k].advice}" for k, path in files.items() if not path]
+    if runs[0].quick:
+        caveats.append("This was a quick run, with too few draws to hold against the paper.")
+    described = [
+        {
+            "name": run.step.name,
+            "data": run.data,
+            "parameters": ", ".join(f"{k} = {v}" for k, v in run.parameters.items() if not k.endswith("_data")),
+            "seconds": round(run.seconds),
+        }
+        for run in runs
+    ]
+    return pages.ENVIRONMENT.get_template("report.html.j2").render(
+        title="Replication report",
+        idea=pages.markdown(IDEA),
+        caveats=caveats,
+        scorecard=pages.markdown(re.sub("(?m)^#", "##", scorecard.page(card))),
+        all_rows=card.to_html(index=False),
+        exhibits=_exhibits(runs),
+        runs=described,
+        record=_record(files, seconds),
+    )

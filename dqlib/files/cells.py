@@ -1,0 +1,169 @@
+"""From a grid of cells to a table: the header, missing values, numbers and yes/no."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dqlib.errors import InputError, check_whole
+
+MISSING = {"", ".", "na", "n/a", "nan", "#n/a", "null", "<na>"}
+
+
+def _number_pattern(decimal: str) -> re.Pattern[str]:
+    point, groups = re.escape(decimal), "[,' \u00a0\u202f’]" if decimal == "." else "[.' \u00a0\u202f’]"
+    digits = rf"(?:\d+|[1-9]\d{{0,2}}(?:{groups}\d{{3}})+)"
+    body = rf"(?:{digits}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?|inf|infinity"
+    return re.compile(rf"[+\-−]?(?:{body})", re.IGNORECASE | re.ASCII)
+
+
+NUMBER = {decimal: _number_pattern(decimal) for decimal in ".,"}
+
+
+def _clean(cell: Any) -> Any:
+    return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff") if isinstance(cell, str) else cell
+
+
+def _is_blank(cell: Any) -> bool:
+    return _clean(cell) == "" if isinstance(cell, str) else bool(pd.isna(cell))
+
+
+def _is_word(cell: Any) -> bool:
+    return isinstance(cell, str) and not any(p.fullmatch(_clean(cell)) for p in NUMBER.values())
+
+
+def _filled(grid: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {k: c.notna() & ~c.isin([x for x in c.unique() if _is_blank(x)]) for k, c in grid.items()}
+    )
+
+
+def to_table(
+    grid: pd.DataFrame, header: int | None, decimal: str | None, delimiter: str | None = None
+) -> pd.DataFrame:
+    """The table within `grid`, whose index is the line number. Fields that a line lacks are None."""
+    filled = _filled(grid)
+    filled = filled[filled.any(axis=1)]
+    if len(filled) < 2:
+        raise InputError("there are no rows of data.")
+    line = _find_header(grid, filled) if header is None else check_whole("header", header, 1)
+    if line not in filled.index:
+        raise InputError(f"header={header} names a line that is empty or past the end.")
+    filled = filled[filled.index >= line]
+    names, body = grid.loc[line], grid.loc[filled.index[1:]]
+    if delimiter is not None:
+        names = _check_lengths(names, body, filled)
+    keep = [k for k in grid.columns if filled[k].any()]
+    body = body[keep]
+    decimal = decimal or _find_decimal(body, delimiter)
+    table = pd.concat([_parse(body[k], decimal) for k in keep], axis=1)
+    table.columns = [f"column {k + 1}" if _is_blank(names[k]) else str(names[k]) for k in keep]
+    return table.rename_axis("line")
+
+
+def _find_header(grid: pd.DataFrame, filled: pd.DataFrame) -> int:
+    """The first line that is about as wide as the data: a title above it has a cell or two."""
+    counts = filled.iloc[:200].sum(axis=1)
+    typical = counts.quantile(0.9, interpolation="lower")
+    for line, count in counts.items():
+        words = [_is_word(cell) for cell in grid.loc[line][filled.loc[line]]]
+        row_names = count == typical - 1 and not filled.loc[line].iloc[[0, typical - 1]].all()
+        if count >= typical or (count > 1 and all(words) and (row_names or count > 0.7 * typical)):
+            if not any(words):
+                raise InputError(
+                    f"line {line} holds numbers where column names are expected. Add a line of "
+                    "names, or give their line with header=."
+                )
+            return int(line)
+    return int(counts.index[0])
+
+
+def _check_lengths(names: pd.Series, body: pd.DataFrame, filled: pd.DataFrame) -> pd.Series:
+    """A line with too many or too few fields would put values in the wrong columns."""
+    width, lengths = int(np.flatnonzero(filled.iloc[0])[-1]) + 1, body.notna().sum(axis=1)
+    spill = filled.iloc[1:, width:].any(axis=1)
+    ragged = (lengths < width) | (spill & (lengths > names.notna().sum()))
+    if not ragged.any():
+        return names
+    if spill.any() and (lengths == width + 1).all() and body[0].is_unique:
+        return names.shift()  # R writes row names with no name above them
+    line = ragged.idxmax()
+    raise InputError(
+        f"line {line} has {lengths[line]} fields, but the header in line {names.name} has {width}. "
+        "Mend or delete that line, or give delimiter= or header=."
+    )
+
+
+def _find_decimal(body: pd.DataFrame, delimiter: str | None) -> str:
+    """The decimal mark, from the numbers that only one mark can explain."""
+    proof: dict[str, str] = {}
+    doubt = None
+    for _, column in body.items():
+        texts = [x for x in column.unique() if isinstance(x, str) and not _is_missing(x)]
+        readings = {x: [m for m, p in NUMBER.items() if p.fullmatch(x.strip())] for x in texts[:5000]}
+        if sum(map(bool, readings.values())) <= len(readings) / 2:
+            continue  # a column of text
+        for text, marks in readings.items():
+            if len(marks) == 1 and marks[0] not in proof:
+                proof[marks[0]] = f"{text!r} in line {column.eq(text).idxmax()}"
+            elif marks and doubt is None and re.search("[.,]", text):
+                # Beside commas and tabs, 1.234 has a decimal point unless something else says so.
+                usual = "," not in text and delimiter != ";"
+                doubt = None if usual else f"{text!r} in line {column.eq(text).idxmax()}"
+    if len(proof) == 1 or not (proof or doubt):
+        return next(iter(proof), ".")
+    cause = f"both {' and '.join(proof.values())} occur" if proof else f"{doubt} can be read two ways"
+    raise InputError(f"the decimal mark is ambiguous: {cause}. Give decimal='.' or decimal=','.")
+
+
+def _is_missing(cell: Any) -> bool:
+    return _clean(cell).casefold() in MISSING if isinstance(cell, str) else bool(pd.isna(cell))
+
+
+def _parse(column: pd.Series, decimal: str) -> pd.Series:
+    """Numbers if every cell is a number or missing. Otherwise text, so that nothing is lost."""
+
+    def number(cell: Any) -> Any:
+        if not isinstance(cell, str):
+            return cell if isinstance(cell, int | float) else None
+        if not NUMBER[decimal].fullmatch(cell):
+            return None
+        digits = re.sub(rf"[^\w+\-{decimal}]", "", cell.replace("−", "-")).replace(decimal, ".")
+        return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+
+    codes, distinct = pd.factorize(column)
+    texts = {i: _clean(cell) for i, cell in enumerate(distinct) if not _is_missing(cell)}
+    values = {i: number(cell) for i, cell in texts.items()}
+    # An id of many digits would lose some as a float.
+    numeric = all(
+        x is not None and not (isinstance(x, int) and abs(x) > 2**53) for x in values.values()
+    )
+    if not numeric:  # numbers beside a stray word get a decimal point, so that only the word fails
+        values = {
+            i: str(x) if isinstance(x, float) and decimal == "," else str(texts[i])
+            for i, x in values.items()
+        }
+    parsed = pd.Series(values, dtype=None if values else float).reindex(codes)
+    return parsed.set_axis(column.index)
+
+
+def tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """What every format gets: trimmed names and text, and one spelling of yes, no, true and false."""
+    table = pd.concat([_tidy_text(column) for _, column in frame.items()], axis=1)
+    return table.set_axis([_clean(str(name)) for name in frame.columns], axis=1)
+
+
+def _tidy_text(column: pd.Series) -> pd.Series:
+    column = column.infer_objects()
+    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.infer_dtype(column) != "string":
+        return column
+    texts = {text: _clean(text) for text in column.dropna().unique() if not _is_missing(text)}
+    words = {text.casefold() for text in texts.values()}
+    if words <= {"true", "false"}:
+        flags = column.map({old: new.casefold() == "true" for old, new in texts.items()})
+        return flags.astype("boolean" if flags.isna().any() else bool)
+    if words <= {"yes", "no"} or words <= {"y", "n"}:
+        texts = {old: new.casefold() for old, new in texts.items()}
+    return column.map(texts)

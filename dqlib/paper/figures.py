@@ -1,0 +1,63 @@
+"""The layout of the paper's Figure 4 and of the simulation's curves."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from dqlib import plots
+from dqlib.result import Result
+
+
+def name_outcome(figure: Figure, column: str, name: str) -> Figure:
+    """Put `name` in place of a column's name on every axis."""
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            text = axis.get_label_text().replace("\n", " ").replace(column, name)
+            axis.set_label_text(plots.plain(text[:1].upper() + text[1:], 36))
+    return figure
+
+
+def models_side_by_side(fits: Mapping[str, Result]) -> Figure:
+    """A column for each model: distribution functions to 9, quantile functions, the effect."""
+    figure, axes = plots.panels(3, len(fits))
+    rows = [axes[start : start + len(fits)] for start in range(0, len(axes), len(fits))]
+    for (model, fit), top, middle, bottom in zip(fits.items(), *rows, strict=True):
+        plots.draw_together(fit.cdf.values(), top, f"Distribution functions: {model}")
+        top.set(xlim=(-0.2, 10), xticks=range(10))
+        plots.draw_together(fit.quantile.values(), middle, f"Quantile functions: {model}")
+        plots.draw_together(fit.effects.values(), bottom, f"Quantile effect: {model}")
+    for row in rows[1:]:
+        plots.share_heights(row)
+    plots.note_level(figure, fit.level)
+    return figure
+
+
+def simulation_curves(means: pd.DataFrame, errors: pd.DataFrame, level: float) -> Figure:
+    """Joint coverage, power and length against n, with two Monte Carlo errors on each side."""
+    titles = {
+        "cover_all": "Coverage of all functions",
+        "reject_zero": "Rejection of no effect",
+        "length_new": "Mean length of the effect band",
+    }
+    means, errors = (table.xs(level, level="level") for table in (means, errors))
+    sizes = means.index.unique("n").sort_values()
+    figure, axes = plots.panels(1, 3, (4.0, 3.9))
+    for (measure, title), ax in zip(titles.items(), axes, strict=True):
+        for (family, design), curve in means[measure].groupby(["family", "design"]):
+            style = {"color": plots.PALETTE[design - 1], "fmt": "s--" if family == "ordered" else "o-"}
+            margin, n = 2 * errors[measure][curve.index], curve.index.get_level_values("n")
+            ax.errorbar(n, curve, margin, label=f"{family} {design}", markersize=4, **style)
+        ax.set(title=title, xscale="log", xlabel="Rows per group", ylabel="Probability")
+        ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
+        ax.minorticks_off()
+    axes[0].axhline(level, color="0.4", linestyle=":")
+    start = 1.25 * means["length_new"].xs(sizes[0], level="n").max()
+    axes[2].plot(sizes, start * (sizes / sizes[0]) ** -0.5, ":", color="0.4", label=r"$1/\sqrt{n}$")
+    axes[2].set(ylabel="Outcome units", yscale="log" if start > 0 else "linear")
+    axes[2].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes[2].yaxis.set_major_formatter("{x:g}")
+    axes[2].minorticks_off()
+    figure.legend(*axes[2].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
+    return figure

@@ -1,0 +1,112 @@
+"""Did it replicate? A run's results, held against every printed cell and every claim."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dqlib.files.shipped import shipped
+from dqlib.paper.claims import CLAIMS, EXHIBITS
+from dqlib.paper.simulation import REPLICATIONS
+
+COLUMNS = ["exhibit", "item", "paper", "ours", "tolerance", "status", "reason"]
+STATUSES = ["matches", "differs", "not checked"]
+CELL = ["design", "n", "level"]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The folder that one notebook run wrote, and why it cannot be judged, if it cannot."""
+
+    folder: Path | None = None
+    excuse: str = ""
+
+
+NOT_RUN = Evidence(None, "not run")
+
+
+def published(number: int) -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).parent / "published" / f"table{number}.csv", index_col=CELL)
+
+
+def tolerance(column: str, printed: float) -> float:
+    """Half a printed digit plus four standard errors of the gap between two such studies."""
+    if column.startswith("length"):
+        return 0.09 if column == "length_boot" else 0.02
+    p = np.clip(printed, 0.005, 0.995)
+    return float(0.005 + 4 * np.sqrt(2 * p * (1 - p) / REPLICATIONS))
+
+
+def _verdict(evidence: Evidence, ours: Any, holds: bool, note: str = "") -> tuple[str, str]:
+    if evidence.excuse:
+        return "not checked", evidence.excuse
+    if ours is None:
+        return "differs", "the run did not produce it"
+    return "matches" if holds else "differs", note
+
+
+def _shown(ours: Any) -> str:
+    if isinstance(ours, bool):
+        return "yes" if ours else "no"
+    return "" if ours is None else f"{ours:.4g}" if isinstance(ours, float) else str(ours)
+
+
+def _cells(evidence: Evidence) -> Iterator[tuple[str, ...]]:
+    for number in (1, 2, 3, 4):
+        file = evidence.folder and evidence.folder / "tables" / f"table{number}.csv"
+        results = pd.read_csv(file, index_col=CELL).stack() if file and file.exists() else {}
+        for key, printed in published(number).stack().items():
+            design, n, level, column = key
+            ours, allowed = results.get(key), tolerance(column, printed)
+            holds = ours is not None and abs(ours - printed) <= allowed + 1e-12
+            item = f"design {design}, n = {n}, level {level:.2f}: {column}"
+            values = f"{printed:.2f}", _shown(ours), f"{allowed:.4f}"
+            yield f"Table {number}", item, *values, *_verdict(evidence, ours, holds)
+
+
+def _claims(steps: Mapping[str, Evidence]) -> Iterator[tuple[str, ...]]:
+    for claim in CLAIMS:
+        evidence = steps.get(claim.step, NOT_RUN)
+        file = evidence.folder and evidence.folder / "findings.json"
+        ours = json.loads(file.read_text()).get(claim.finding) if file and file.exists() else None
+        verdict = _verdict(evidence, ours, ours is not None and claim.holds(ours), claim.note)
+        yield EXHIBITS[claim.step], claim.text, claim.paper, _shown(ours), claim.tolerance, *verdict
+
+
+def score(steps: Mapping[str, Evidence]) -> pd.DataFrame:
+    """A row for each claim and each printed cell."""
+    rows = [*_claims(steps), *_cells(steps.get("simulations", NOT_RUN))]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def headline(card: pd.DataFrame) -> str:
+    counts = card["status"].value_counts()
+    return ", ".join(f"{status}: {counts.get(status, 0)}" for status in STATUSES)
+
+
+def _markdown(table: pd.DataFrame) -> str:
+    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+
+
+def page(card: pd.DataFrame) -> str:
+    """The scorecard as Markdown, with the known discrepancies beside it."""
+    counts = pd.crosstab(card["exhibit"], card["status"]).reindex(columns=STATUSES, fill_value=0)
+    counts["reason"] = card[card["status"] == "not checked"].groupby("exhibit")["reason"].first()
+    is_cell = card["exhibit"].str.startswith("Table")
+    parts = ["# Scorecard", f"Of {len(card)} rows, {headline(card)}."]
+    parts += [_markdown(counts.fillna("").reset_index()), "## Claims in the text"]
+    parts += [_markdown(card[~is_cell])]
+    cells = card[is_cell & (card["status"] != "not checked")]
+    if len(cells):
+        gap = (pd.to_numeric(cells["ours"]) - cells["paper"].astype(float)).abs()
+        used = (gap / cells["tolerance"].astype(float)).fillna(np.inf).sort_values(ascending=False, kind="stable")
+        shown = max(5, (cells["status"] == "differs").sum())
+        parts += ["## Printed cells", "Those furthest from the paper, relative to their tolerance. "
+                  "`scorecard.csv` has them all.", _markdown(cells.loc[used.index[:shown]])]
+    discrepancies = shipped("docs/discrepancies.md").read_text(encoding="utf-8")
+    return "\n\n".join([*parts, "#" + discrepancies])

@@ -1,0 +1,219 @@
+"""Drawing bands: true step functions without vertical joins, and sets with their holes."""
+
+import itertools
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dqlib.bands.band import Band, ProbabilityBand, QuantileBand
+from dqlib.bands.effects import EffectBand
+from dqlib.bands.steps import Array
+from dqlib.bands.support import is_whole
+
+if TYPE_CHECKING:
+    from dqlib.result import Result
+
+PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7, 8, 6)]
+EFFECT_COLOR = "0.15"
+#: A band with more values than this is drawn as an area: its holes would be too fine to see.
+MOST_LEVELS = 120
+PANEL = (4.8, 3.6)
+
+
+def plain(text: Any, width: int = 48) -> str:
+    """Text that matplotlib shows as typed, wrapped to fit a panel."""
+    return textwrap.fill(str(text), width).replace("$", r"\$")
+
+
+def panels(rows: int, columns: int, size: tuple[float, float] = PANEL) -> tuple[Figure, list[Axes]]:
+    with sns.axes_style("ticks", {"axes.spines.top": False, "axes.spines.right": False}):
+        inches = (size[0] * columns, size[1] * rows)
+        figure, axes = plt.subplots(rows, columns, figsize=inches, layout="constrained", squeeze=False)
+    return figure, list(axes.flat)
+
+
+def share_heights(axes: list[Axes]) -> None:
+    limits = [limit for ax in axes for limit in ax.get_ylim()]
+    for ax in axes:
+        ax.set_ylim(min(limits), max(limits))
+
+
+def note_level(figure: Figure, level: float) -> None:
+    figure.supxlabel(f"Shaded: {100 * level:g}% joint confidence bands", fontsize="small")
+
+
+def draw_band(band: Band, ax: Axes | None, color: Any, offset: float, hull: bool) -> Axes:
+    ax = ax or panels(1, 1)[1][0]
+    if color is None:
+        drawn = sum(artist.get_gid() == "estimate" for artist in ax.collections)
+        color = EFFECT_COLOR if isinstance(band, EffectBand) else PALETTE[drawn % len(PALETTE)]
+    shade = {"color": color, "alpha": 0.3}
+    if isinstance(band, ProbabilityBand):
+        edges = band.knots
+        inside = edges[1:]
+    else:
+        grid = band.knots
+        last = grid[-1] + (np.median(np.diff(grid)) if len(grid) > 1 else 1)
+        edges = np.append(grid, last)
+        inside = (edges[1:] + edges[:-1]) / 2
+    estimate, lower, upper = (f(inside) + offset for f in (band.estimate, band.lower, band.upper))
+
+    if isinstance(band, ProbabilityBand) and not hull and (runs := _runs(band)) is not None:
+        level, start, end = runs
+        gaps = np.diff(np.unique(level))
+        height = 0.6 * np.quantile(gaps, 0.25) if gaps.size else 0.05
+        height = min(height, max(np.ptp(level), 1) / 16)
+        ax.barh(level + offset, end - start, height, start, linewidth=0, **shade)
+    else:
+        _fill(ax, edges, lower, upper, shade)
+    label = plain(band.name, 30)
+    ax.hlines(estimate, edges[:-1], edges[1:], color=color, lw=1.8, label=label, gid="estimate")
+    _label_axes(ax, band, np.concatenate([lower, upper]) - offset)
+    return ax
+
+
+def _runs(band: ProbabilityBand) -> Array | None:
+    """Each value of the band with a stretch of probabilities that holds it; None for an area."""
+    edges = band.knots
+    if band._size(edges).max() > MOST_LEVELS**2 or not np.isfinite(band.upper(edges)).all():
+        return None
+    runs: list[list[float]] = []
+    open_runs: dict[float, list[float]] = {}
+    resolution = band.resolution if isinstance(band, EffectBand) else 0.0
+    levels: list[float] = []
+    for start, end in itertools.pairwise(edges):
+        continued = {}
+        for value in band.values(end):
+            level = next((known for known in levels if abs(known - value) <= resolution), None)
+            if level is None:
+                levels.append(level := value)
+                if len(levels) > MOST_LEVELS:
+                    return None
+            if level not in open_runs:
+                runs.append(open_runs.setdefault(level, [level, start, end]))
+            continued[level] = open_runs[level]
+            continued[level][2] = end
+        open_runs = continued
+    return np.array(runs).T
+
+
+def _fill(ax: Axes, edges: Array, lower: Array, upper: Array, shade: dict[str, Any]) -> None:
+    """The area between two step functions. An unbounded end runs off the panel."""
+    ends = np.concatenate([lower, upper])
+    finite = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.array([-1.0, 1.0])
+    margin = 0.15 * (np.ptp(finite) or 1)
+    limits = finite.min() - margin, finite.max() + margin
+    bottom, top = (np.clip(np.append(end, end[-1]), *limits) for end in (lower, upper))
+    ax.fill_between(edges, bottom, top, step="post", linewidth=0, **shade)
+    if len(finite) < len(ends):
+        ax.set_ylim(limits)
+
+
+def _label_axes(ax: Axes, band: Band, values: Array) -> None:
+    outcome, labels = band.scale.outcome, band.scale.labels
+    if isinstance(band, ProbabilityBand):
+        axis: Any = ax.yaxis
+        ax.set(xlabel="Probability", xlim=(0, 1))
+    else:
+        axis, values = ax.xaxis, band.knots
+        ax.set(ylabel="Probability", ylim=(0, 1.03))
+    if isinstance(band, EffectBand):
+        kind = "Ratio of" if band.is_ratio else "Difference in"
+        outcome = f"{kind} {outcome}" + (" (categories)" if labels else "")
+        ax.axhline(float(band.is_ratio), color="0.5", linewidth=0.7, linestyle=":", zorder=0)
+    axis.set_label_text(plain(outcome, 36))
+    if labels and not isinstance(band, EffectBand):
+        slant = {} if isinstance(band, QuantileBand) else {"rotation": 30, "ha": "right"}
+        axis.set_ticks(range(len(labels)), [plain(label, 18) for label in labels], **slant)
+    elif is_whole(values):
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    for artist in ax.patches:
+        artist.sticky_edges.x.clear()
+
+
+def draw_together(bands: Iterable[Band], ax: Axes, title: str, *, hull: bool = False) -> Axes:
+    """Several bands with a legend. Discrete quantile functions are set slightly apart."""
+    members = list(bands)
+    apart = 0.0
+    if all(isinstance(band, QuantileBand) and band.support.discrete for band in members):
+        levels = np.unique(np.concatenate([band.estimate(band.knots) for band in members]))
+        levels = levels[np.isfinite(levels)]
+        gap = np.diff(levels).min() if len(levels) > 1 else 1
+        apart = min(0.5 * gap / len(members), max(np.ptp(levels), gap) / 50)
+    for position, band in enumerate(members):
+        band.plot(ax, offset=apart * (position - (len(members) - 1) / 2), hull=hull)
+    if len(members) > 1:
+        lines = [artist for artist in ax.collections if artist.get_gid() == "estimate"]
+        corner = "upper left" if isinstance(members[0], ProbabilityBand) else "lower right"
+        ax.legend(lines, [str(line.get_label()) for line in lines], loc=corner, frameon=False)
+    ax.set_title(plain(title))
+    return ax
+
+
+def draw_distributions(result: "Result", ax: Axes, title: str = "Distribution functions") -> Axes:
+    """The distribution bands, over the outcomes that the quantile range reaches."""
+    draw_together(result.cdf.values(), ax, title)
+    top = max(band.estimate(result.quantile_range[1]) for band in result.quantile.values())
+    beyond = result.thresholds[result.thresholds > top]
+    if len(beyond) > 1 and not result._record.scale.labels:
+        start = result.thresholds[0]
+        ax.set_xlim(start - (beyond[0] - start) / 40, beyond[0])
+    return ax
+
+
+def draw_result(result: "Result") -> Figure:
+    """A decomposition's four panels; else distributions, quantiles and each effect."""
+    titles = {
+        "observed": "Observed gap",
+        "composition": "Composition effect",
+        "unexplained": "Unexplained difference",
+    }
+    decomposition = list(result.effects) == list(titles)
+    count = len(result.effects) + (1 if decomposition else 2)
+    columns = 2 if count in (2, 4) else 3
+    figure, axes = panels(-(-count // columns), columns)
+    if not decomposition:
+        draw_distributions(result, axes.pop(0))
+    draw_together(result.quantile.values(), axes.pop(0), "Quantile functions")
+    for (name, band), ax in zip(result.effects.items(), axes, strict=False):
+        draw_together([band], ax, titles[name] if decomposition else f"Quantile effect: {name}")
+    for ax in axes[len(result.effects) :]:
+        ax.remove()
+    if decomposition:
+        share_heights(axes)
+    note_level(figure, result.level)
+    return figure
+
+
+def draw_histogram(
+    samples: Mapping[str, Array], ax: Axes, outcome: str, labels: tuple[str, ...] = ()
+) -> Axes:
+    """The share of each value, a bar for each; binned only where the values are too many."""
+    values = np.unique(np.concatenate(list(samples.values())))
+    exact = len(values) <= 200 and np.diff(values).min(initial=np.inf) > np.ptp(values) / 400
+    edges = np.histogram_bin_edges(values, 40)
+    width = 0.8 * (np.diff(values).min() if exact else edges[1] - edges[0]) / len(samples)
+    bars = []
+    for position, sample in enumerate(samples.values()):
+        if exact:
+            x, counts = values, pd.Series(sample).value_counts().reindex(values, fill_value=0)
+        else:
+            x, counts = (edges[1:] + edges[:-1]) / 2, np.histogram(sample, edges)[0]
+        shifted = x + width * (position - (len(samples) - 1) / 2)
+        bars.append(ax.bar(shifted, counts / len(sample), width, color=PALETTE[position % 10], lw=0))
+    if len(samples) > 1:
+        ax.legend(bars, [plain(name, 30) for name in samples], frameon=False)
+    if labels:
+        ax.set_xticks(range(len(labels)), [plain(label, 18) for label in labels], rotation=30, ha="right")
+    elif is_whole(values):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.set(xlabel=plain(outcome), ylabel="Fraction")
+    return ax
