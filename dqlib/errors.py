@@ -59,7 +59,11 @@ def check_choice(option: str, value: Any, valid: Collection[str]) -> str:
 
 
 def check_whole(option: str, value: Any, least: int, most: float = np.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         limits = f"of at least {least}" if most == np.inf else f"from {least} to {most:,}"
         raise InputError(f"{option}={value!r} must be a whole number {limits}.")
     return int(value)

@@ -36,7 +36,9 @@ def plain(text: Any, width: int = 48) -> str:
 def panels(rows: int, columns: int, size: tuple[float, float] = PANEL) -> tuple[Figure, list[Axes]]:
     with sns.axes_style("ticks", {"axes.spines.top": False, "axes.spines.right": False}):
         inches = (size[0] * columns, size[1] * rows)
-        figure, axes = plt.subplots(rows, columns, figsize=inches, layout="constrained", squeeze=False)
+        figure, axes = plt.subplots(
+            rows, columns, figsize=inches, layout="constrained", squeeze=False
+        )
     return figure, list(axes.flat)
 
 
@@ -62,20 +64,21 @@ def draw_band(band: Band, ax: Axes | None, color: Any, offset: float, hull: bool
     else:
         grid = band.knots
         last = grid[-1] + (np.median(np.diff(grid)) if len(grid) > 1 else 1)
-        edges = np.append(grid, last)
+        rises = band.upper.knots
+        edges = np.union1d([*grid, last], rises[(rises > grid[0]) & (rises < last)])
         inside = (edges[1:] + edges[:-1]) / 2
     estimate, lower, upper = (f(inside) + offset for f in (band.estimate, band.lower, band.upper))
 
     if isinstance(band, ProbabilityBand) and not hull and (runs := _runs(band)) is not None:
         level, start, end = runs
         gaps = np.diff(np.unique(level))
-        height = 0.6 * np.quantile(gaps, 0.25) if gaps.size else 0.05
-        height = min(height, max(np.ptp(level), 1) / 16)
-        ax.barh(level + offset, end - start, height, start, linewidth=0, **shade)
+        fineness = np.quantile(gaps, 0.25) / np.ptp(level) if gaps.size else 1
+        ax.hlines(level + offset, start, end, lw=np.clip(120 * fineness, 2, 8), snap=False, **shade)
     else:
         _fill(ax, edges, lower, upper, shade)
-    label = plain(band.name, 30)
-    ax.hlines(estimate, edges[:-1], edges[1:], color=color, lw=1.8, label=label, gid="estimate")
+    jumps = np.flatnonzero(np.append(True, estimate[1:] != estimate[:-1]))
+    line = {"color": color, "lw": 1.8, "label": plain(band.name, 30), "gid": "estimate"}
+    ax.hlines(estimate[jumps], edges[jumps], np.append(edges[jumps[1:]], edges[-1]), **line)
     _label_axes(ax, band, np.concatenate([lower, upper]) - offset)
     return ax
 
@@ -135,8 +138,8 @@ def _label_axes(ax: Axes, band: Band, values: Array) -> None:
         axis.set_ticks(range(len(labels)), [plain(label, 18) for label in labels], **slant)
     elif is_whole(values):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    for artist in ax.patches:
-        artist.sticky_edges.x.clear()
+    if isinstance(band, ProbabilityBand) and ax.get_autoscaley_on():
+        ax.set_ymargin(0.07)
 
 
 def draw_together(bands: Iterable[Band], ax: Axes, title: str, *, hull: bool = False) -> Axes:
@@ -152,7 +155,7 @@ def draw_together(bands: Iterable[Band], ax: Axes, title: str, *, hull: bool = F
         band.plot(ax, offset=apart * (position - (len(members) - 1) / 2), hull=hull)
     if len(members) > 1:
         lines = [artist for artist in ax.collections if artist.get_gid() == "estimate"]
-        corner = "upper left" if isinstance(members[0], ProbabilityBand) else "lower right"
+        corner: Any = "upper left" if isinstance(members[0], ProbabilityBand) else "lower right"
         ax.legend(lines, [str(line.get_label()) for line in lines], loc=corner, frameon=False)
     ax.set_title(plain(title))
     return ax
@@ -208,11 +211,15 @@ def draw_histogram(
         else:
             x, counts = (edges[1:] + edges[:-1]) / 2, np.histogram(sample, edges)[0]
         shifted = x + width * (position - (len(samples) - 1) / 2)
-        bars.append(ax.bar(shifted, counts / len(sample), width, color=PALETTE[position % 10], lw=0))
+        bars.append(
+            ax.bar(shifted, counts / len(sample), width, color=PALETTE[position % 10], lw=0)
+        )
     if len(samples) > 1:
         ax.legend(bars, [plain(name, 30) for name in samples], frameon=False)
     if labels:
-        ax.set_xticks(range(len(labels)), [plain(label, 18) for label in labels], rotation=30, ha="right")
+        ax.set_xticks(
+            range(len(labels)), [plain(label, 18) for label in labels], rotation=30, ha="right"
+        )
     elif is_whole(values):
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel=plain(outcome), ylabel="Fraction")

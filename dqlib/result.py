@@ -127,7 +127,7 @@ class Result:
             if errors.max() <= TOLERANCE:
                 found.append(
                     f"The draws of {key!r} do not vary, so its band has no width and ignores "
-                    "sampling error. Is the outcome constant there, or are the thresholds beside it?"
+                    "sampling error. Is the outcome constant there, or off the thresholds?"
                 )
         return tuple(found)
 

@@ -48,7 +48,7 @@ class Band:
     def plot(
         self, ax: "Axes | None" = None, *, color: Any = None, offset: float = 0, hull: bool = False
     ) -> "Axes":
-        """Draw the band on `ax`, raised by `offset`; as its `hull`, without support restrictions."""
+        """Draw the band on `ax`, raised by `offset`; if `hull`, without the support's holes."""
         from dqlib.plots import draw_band
 
         return draw_band(self, ax, color, offset, hull)

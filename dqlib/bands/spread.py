@@ -86,7 +86,9 @@ class Spread:
     def of(cls, estimates: Array, draws: Array, quantile_range: tuple[float, float]) -> "Spread":
         errors = robust_standard_error(draws)
         deviations = draws - estimates[..., None, :]
-        return cls(estimates, errors, maximal_t(deviations, errors, in_range(draws, quantile_range)))
+        return cls(
+            estimates, errors, maximal_t(deviations, errors, in_range(draws, quantile_range))
+        )
 
     def separately(self) -> "Spread":
         """Each distribution as a problem of its own: Algorithm 2 in place of Algorithm 1."""

@@ -68,7 +68,9 @@ class Support:
     def upper_ends(self, thresholds: Array) -> Array:
         """What L(t) >= a proves of Q(a), for t = the first threshold, the second, ..., none."""
         if self.points is not None:
-            ends = np.append(self.low, self.points)[np.searchsorted(self.points, thresholds, "right")]
+            ends = np.append(self.low, self.points)[
+                np.searchsorted(self.points, thresholds, "right")
+            ]
         else:
             ends = np.floor(thresholds) if self.whole else thresholds
         return np.append(np.clip(ends, self.low, self.high), self.high)
@@ -132,8 +134,9 @@ class Observed:
         if name == "observed":
             return Support.of(self.values)
         if name == "integers" and not is_whole(self.values):
+            fractions = self.values[self.values % 1 != 0]
             raise InputError(
-                f"support='integers', but the outcome takes {listing(self.values[self.values % 1 != 0], 3)}. "
+                f"support='integers', but the outcome takes {listing(fractions, 3)}. "
                 "Use support='observed' or 'continuous'."
             )
         return Support(self.low, self.high, whole=name == "integers")

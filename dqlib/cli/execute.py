@@ -2,7 +2,6 @@
 
 import logging
 import os
-
 import re
 import shutil
 import signal
@@ -15,6 +14,7 @@ from typing import Any
 
 import nbformat
 import papermill
+import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from papermill.parameterize import parameterize_notebook
@@ -32,6 +32,8 @@ class _OwnKernel(AsyncKernelManager):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        if zmq.has("curve") and self.has_trait("transport_encryption"):
+            self.transport_encryption = "auto"
 
 
 class _Terminal:
@@ -55,7 +57,9 @@ def defaults_of(notebook: Path) -> dict[str, Any]:
     return {name: as_value(parameter["default"]) for name, parameter in found.items()}
 
 
-def execute(notebook: Path, executed: Path, parameters: Mapping[str, Any], shown: Mapping[str, Any]) -> Any:
+def execute(
+    notebook: Path, executed: Path, parameters: Mapping[str, Any], shown: Mapping[str, Any]
+) -> Any:
     """Run `notebook` in the working folder, save it as `executed`, and return it.
 
     The saved copy has the parameters `shown` in place of those that pointed at scratch folders.

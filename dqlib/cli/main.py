@@ -18,7 +18,14 @@ MODULES = {"replicate": "replicate", "analyze": "analyze", "init": "copies", "le
 
 def _replicate_options(add: Any) -> None:
     add("--out", default=".", metavar="DIR", help="where figures/, tables/ and build/ go")
-    add("--only", nargs="+", action="extend", choices=NOTEBOOKS, metavar="NAME", help=", ".join(NOTEBOOKS))
+    add(
+        "--only",
+        nargs="+",
+        action="extend",
+        choices=NOTEBOOKS,
+        metavar="NAME",
+        help=", ".join(NOTEBOOKS),
+    )
     add("--quick", action="store_true", help="few draws; results go to quick/ subfolders")
     add("--offline", action="store_true", help="download nothing")
     add("--strict", action="store_true", help="fail unless every scorecard row matches")
@@ -42,11 +49,16 @@ def _analyze_options(add: Any) -> None:
     add("--covariates", metavar="F", help="a formula, run as code, or a list: '[age, home town]'")
     add("--weights", metavar="W")
     add("--cluster", metavar="C")
-    add("--analysis", help="quantiles, quantile_effect, decompose, shift_effect or complier_effect "
-        "(default: what the other options call for)")
+    add(
+        "--analysis",
+        help="quantiles, quantile_effect, decompose, shift_effect or complier_effect "
+        "(default: what the other options call for)",
+    )
     add("--baseline", metavar="VALUE", help="the group that is subtracted")
     add("--reference", metavar="VALUE", help="decompose the gap, with this reference group")
-    add("--shift", action="append", metavar="COLUMN=AMOUNT", help="the effect of moving a covariate")
+    add(
+        "--shift", action="append", metavar="COLUMN=AMOUNT", help="the effect of moving a covariate"
+    )
     add("--instrument", metavar="Z", help="the effect of the group on compliers")
     add("--model", help="logit (default), probit, cloglog, cauchit, linear, poisson_link, poisson")
     add("--draws", type=int, metavar="B", help="default: 1000")
@@ -64,7 +76,13 @@ def _analyze_options(add: Any) -> None:
     add("--decimal", help="the decimal mark: . or ,")
     add("--header", type=int, metavar="LINE", help="the line with the column names")
     add("--table", help="the sheet of a workbook, or the data frame of an .rda file")
-    add("--no-labels", dest="labels", action="store_false", default=None, help="keep Stata and SPSS codes")
+    add(
+        "--no-labels",
+        dest="labels",
+        action="store_false",
+        default=None,
+        help="keep Stata and SPSS codes",
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:

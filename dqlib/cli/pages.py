@@ -29,7 +29,7 @@ def markdown(source: str, **_: Any) -> str:
 
 
 def notebook_page(notebook: Any, *, slides: bool = False) -> str:
-    """A notebook as an article, or as slides. Cells tagged `live` need a kernel and are left out."""
+    """A notebook as an article, or as slides. Cells tagged `live` need a kernel: they go."""
     exporter = HTMLExporter(
         template_name="basic",
         template_file="notebook.html.j2",

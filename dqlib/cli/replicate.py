@@ -64,7 +64,12 @@ def replicate(options: Namespace) -> int:
 def _run(step: Step, stage: Path, files: dict[str, Path | None], options: Namespace) -> Run:
     started, folder = time.perf_counter(), stage / step.name
     origins = {f"{name}_data": "real" if files[name] else "stand-in" for name in step.sources}
-    parameters = {**step.settings, **(step.quick if options.quick else {}), **step.changes, **origins}
+    parameters = {
+        **step.settings,
+        **(step.quick if options.quick else {}),
+        **step.changes,
+        **origins,
+    }
     defaults = defaults_of(step.path)
     machine = {"out": str(folder), "n_jobs": options.jobs, "scheduler": options.scheduler}
     machine = {name: value for name, value in machine.items() if name in defaults}
@@ -88,13 +93,13 @@ def _destinations(run: Run, out: Path) -> dict[Path, Path]:
 
 
 def _scorecards(card: pd.DataFrame, stage: Path, tables: Path, variant: str) -> dict[Path, Path]:
-    """A quick or custom run has its own folder, and the usual place only if nothing is lost there."""
+    """A quick or custom run has its own folder, and the usual one if nothing is lost there."""
     usual = tables / "scorecard.csv"
     earlier = usual.read_text(encoding="utf-8", errors="replace") if usual.exists() else ""
     folders = {tables / variant}
     if ",matches," not in earlier and ",differs," not in earlier:
         folders.add(tables)
-    moves = {}
+    moves: dict[Path, Path] = {}
     for number, folder in enumerate(folders):
         write_csv(csv := stage / f"scorecard{number}.csv", card)
         write_text(page := csv.with_suffix(".md"), scorecard.page(card))

@@ -27,7 +27,12 @@ IDEA = (
 
 
 def _exhibits(runs: list[Run]) -> list[dict[str, Any]]:
-    found = {path.stem: (run, path) for run in runs for path in run.files() if path.suffix in (".png", ".csv")}
+    found = {
+        path.stem: (run, path)
+        for run in runs
+        for path in run.files()
+        if path.suffix in (".png", ".csv")
+    }
     exhibits = []
     for name in (name for name in CAPTIONS if name in found):
         run, path = found[name]
@@ -57,15 +62,21 @@ def _record(files: dict[str, Path | None], seconds: float) -> dict[str, str]:
     return record
 
 
-def render(runs: list[Run], card: pd.DataFrame, files: dict[str, Path | None], seconds: float) -> str:
-    caveats = [f"Synthetic stand-in used. {SOURCES[k].advice}" for k, path in files.items() if not path]
+def render(
+    runs: list[Run], card: pd.DataFrame, files: dict[str, Path | None], seconds: float
+) -> str:
+    caveats = [
+        f"Synthetic stand-in used. {SOURCES[k].advice}" for k, path in files.items() if not path
+    ]
     if runs[0].quick:
         caveats.append("This was a quick run, with too few draws to hold against the paper.")
     described = [
         {
             "name": run.step.name,
             "data": run.data,
-            "parameters": ", ".join(f"{k} = {v}" for k, v in run.parameters.items() if not k.endswith("_data")),
+            "parameters": ", ".join(
+                f"{k} = {v}" for k, v in run.parameters.items() if not k.endswith("_data")
+            ),
             "seconds": round(run.seconds),
         }
         for run in runs

@@ -113,9 +113,7 @@ def _standardised(columns: Array) -> Array:
     return np.column_stack([np.ones(len(columns)), centred])
 
 
-def coordinates(
-    fitted: sparse.csr_array, targets: sparse.csr_array
-) -> tuple[Basis, Basis, Array]:
+def coordinates(fitted: sparse.csr_array, targets: sparse.csr_array) -> tuple[Basis, Basis, Array]:
     """Both sets of cells in one basis of the fitted cells' span; and the targets outside it."""
     n = fitted.shape[0]
     both = sparse.csc_array(sparse.vstack([fitted, targets]))

@@ -51,9 +51,11 @@ class Bootstrap:
             _, unit, sizes = np.unique(kind, return_inverse=True, return_counts=True)
         return cls(scheme, unit, int(unit.max()) + 1, options.draws, options.seed, sizes)
 
-    def blocks(self, rows: int) -> list[range]:
+    def blocks(self) -> list[range]:
         """Blocks sized by the data alone, so that no result depends on the number of workers."""
-        size = 256 if rows <= 2048 else int(np.clip(2 ** np.floor(np.log2(BLOCK_BUDGET / rows)), 1, 64))
+        rows = len(self.unit) if self.sizes is None else self.n_units
+        affordable = 2 ** max(int(np.log2(BLOCK_BUDGET / rows)), 0)
+        size = min(affordable, 256 if rows <= 2048 else 64)
         return [range(start, min(start + size, self.draws)) for start in range(0, self.draws, size)]
 
     def weights(self, block: range) -> Array:
@@ -78,7 +80,7 @@ class Bootstrap:
         family = "bayesian" if self.scheme == "multiplier" else self.scheme
         digest = hashlib.sha256(f"{family} {self.seed} {self.draws}".encode())
         for part in (rows, self.unit, *(() if self.replicates is None else self.replicates)):
-            digest.update(np.ascontiguousarray(part, dtype="<f8"))
+            digest.update(np.ascontiguousarray(part, dtype="<f8").tobytes())
         return digest.hexdigest()
 
     def cautions(self, clusters: Array | None) -> list[str]:

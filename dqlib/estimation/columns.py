@@ -1,5 +1,6 @@
 """One column at a time: finding it, and reading it as numbers, an outcome or groups."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ def find(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
     label = resolve(name, list(dict.fromkeys(data.columns)), f"{role} column")
     column = data[label]
     if isinstance(column, pd.DataFrame):
-        raise InputError(f"{column.shape[1]} columns have the duplicate name {label!r}; rename them.")
+        raise InputError(
+            f"{column.shape[1]} columns have the duplicate name {label!r}; rename them."
+        )
     return column.infer_objects()
 
 
@@ -52,13 +55,29 @@ def as_numbers(column: pd.Series, role: str, remedy: str = "") -> Array:
     return values
 
 
-def check_no_stray_word(column: pd.Series) -> None:
-    """A few words among numbers would silently turn a covariate into categories."""
+def check_text_is_category(column: pd.Series) -> None:
+    """Text becomes categories, which would be silently wrong for numbers with a stray word."""
+    remedy = " If it is a category, wrap it in C() in a formula or make it a pd.Categorical."
     counts = column.value_counts()
-    numeric = pd.to_numeric(counts.index.astype(str), errors="coerce").notna()
-    share = counts[numeric].sum() / len(column)
-    if share < 1 and (share > 0.9 or (share > 0.5 and numeric.sum() >= 10)):
-        as_numbers(column, "covariate", " If it is a category, wrap it in C() in a formula.")
+    parsed = pd.to_numeric(counts.index.astype(str), errors="coerce")
+    numeric = parsed.notna()
+    if not numeric.all() and (counts[numeric].sum() > len(column) / 2 or numeric.sum() >= 10):
+        as_numbers(column, "covariate", remedy)
+    if numeric.all() and (len(counts) >= 10 or (parsed % 1 != 0).any()):
+        raise InputError(
+            f"The covariate {column.name!r} holds numbers as text ({listing(counts.index, 3)}). "
+            f"Convert it with pd.to_numeric.{remedy}"
+        )
+    _check_spelling(list(counts.index), "covariate", column.name)
+
+
+def _check_spelling(values: list[Any], role: str, name: Any) -> None:
+    spellings = Counter(map(fold, values))
+    if twins := [value for value in values if spellings[fold(value)] > 1]:
+        raise InputError(
+            f"The {role} {name!r} has values that differ only in case or spaces: "
+            f"{listing(twins)}. Spell each one way."
+        )
 
 
 def as_outcome(column: pd.Series) -> tuple[Array, tuple[str, ...]]:
@@ -88,15 +107,11 @@ def as_groups(column: pd.Series, role: str) -> tuple[Array, list[Any]]:
             f"The {role} {column.name!r} has {count} ({listing(keys, 4)}) in the rows used; "
             f"it needs from 2 to the limit of {MAX_GROUPS}."
         )
-    if len({fold(key) for key in keys}) < len(keys):
-        raise InputError(
-            f"The {role} {column.name!r} has values that differ only in case or spaces: "
-            f"{listing(keys)}. Spell each group one way."
-        )
+    _check_spelling(keys, role, column.name)
     alone = np.bincount(codes)[codes] == 1
     if alone.any():
         raise InputError(
-            f"The {role} {column.name!r} has a group with only one row: {rows_named(column, alone)}. "
-            "Correct or drop it."
+            f"The {role} {column.name!r} has a group with only one row: "
+            f"{rows_named(column, alone)}. Correct or drop it."
         )
     return codes, keys

@@ -112,5 +112,11 @@ def complier_effect(
     treatment, and move everyone in the same direction. The keys are the treatment's two values.
     """
     return plans.complier_effect(
-        data, outcome, treatment, instrument=instrument, covariates=covariates, model=model, **options
+        data,
+        outcome,
+        treatment,
+        instrument=instrument,
+        covariates=covariates,
+        model=model,
+        **options,
     ).run()

@@ -1,6 +1,7 @@
 """Covariates, given as a formula or as a list of columns, to a sparse design matrix."""
 
 import ast
+import math
 import re
 import warnings
 from collections.abc import Iterable, Mapping
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.types import Factor
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 from scipy import sparse
 
@@ -21,7 +22,7 @@ from dqlib.estimation.options import MAX_COLUMNS, MAX_WORKING, check_size
 from dqlib.names import fold
 
 QUOTED = re.compile(r"`([^`]*)`|\bQ\(\s*(['\"])(.*?)\2\s*\)")
-CATEGORY = re.compile(r"C\(\s*(?:`([^`]*)`|(\w+))\s*[,)]")
+SETTINGS = {"output": "sparse", "ensure_full_rank": False, "na_action": "ignore"}
 ID_ADVICE = "Is it an id? Leave it out or merge its values; an id belongs in cluster=."
 
 
@@ -75,9 +76,8 @@ class Covariates:
         table = pd.DataFrame(
             {name: _prepared(frame[label]) for name, label in self.sources.items()}, frame.index
         ).reset_index(drop=True)
-        self._check_categories(table, frame)
-        settings = {"output": "sparse", "ensure_full_rank": False, "na_action": "ignore"}
-        built = self._evaluate(self.formula, table, **settings)
+        self._check_size(table, frame)
+        built = self._evaluate(self.formula, table, **SETTINGS)
         spec = built.model_spec
         names = ["constant", *map(self._readable, spec.column_names)]
         terms = ["constant"]
@@ -108,23 +108,22 @@ class Covariates:
         except (FormulaicError, ValueError, TypeError) as error:
             raise InputError(f"The covariates cannot be built: {_first_line(error)}") from None
 
-    def _check_categories(self, table: pd.DataFrame, frame: pd.DataFrame) -> None:
-        """Refuse an id, a stray word or a vast interaction before any dummy is built."""
+    def _levels(self, factor: Factor, table: pd.DataFrame, frame: pd.DataFrame) -> int:
+        """How many dummies a factor makes, or 1 if it is a number."""
+        if factor.expr.startswith("C("):
+            return int(self._evaluate(Formula([Term([factor])]), table, **SETTINGS).shape[1])
+        if factor.expr not in table or columns.is_numeric(table[factor.expr]):
+            return 1
+        source = frame[self.sources[factor.expr]]
+        if not isinstance(source.dtype, pd.CategoricalDtype):
+            columns.check_text_is_category(source)
+        return _count_categories(source)
+
+    def _check_size(self, table: pd.DataFrame, frame: pd.DataFrame) -> None:
+        """Refuse an id, a stray word or a vast interaction before the design is built."""
         width = 0
         for term in self.formula:
-            levels = 1
-            for factor in term.factors:
-                wrapped = CATEGORY.match(factor.expr)
-                name = (wrapped[1] or wrapped[2]) if wrapped else factor.expr
-                if name not in table or (not wrapped and columns.is_numeric(table[name])):
-                    continue
-                source = frame[self.sources[name]]
-                if not wrapped and not isinstance(source.dtype, pd.CategoricalDtype):
-                    columns.check_no_stray_word(source)
-                count, most = source.nunique(), min(MAX_COLUMNS, max(50, len(table) // 2))
-                check_size(f"The number of categories in {source.name!r}", count, most, ID_ADVICE)
-                levels *= count
-            width += levels
+            width += math.prod(self._levels(factor, table, frame) for factor in term.factors)
             what = f"With the term {self._readable(term)!r}, the number of design columns"
             check_size(what, width, MAX_COLUMNS, "Use fewer terms or categories.")
         size = len(table) * len(self.formula)
@@ -147,8 +146,14 @@ def _variables(factor: Factor, data: pd.DataFrame) -> list[str]:
     return quoted + [name for name in bare if name in data.columns or name not in builtin]
 
 
+def _count_categories(column: pd.Series) -> int:
+    count, most = int(column.nunique()), min(MAX_COLUMNS, max(50, len(column) // 2))
+    check_size(f"The number of categories in {column.name!r}", count, most, ID_ADVICE)
+    return count
+
+
 def _bounded_category(values: Any, *args: Any, **kwargs: Any) -> Any:
-    check_size("The number of categories", pd.Series(values).nunique(), MAX_COLUMNS, ID_ADVICE)
+    _count_categories(pd.Series(values))
     return TRANSFORMS["C"](values, *args, **kwargs)
 
 

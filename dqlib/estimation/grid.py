@@ -30,7 +30,9 @@ def choose_thresholds(sample: Sample, options: Options) -> Array:
     probabilities = np.arange(1, count + 1) / (count + 1)
     if options.thresholds is None:  # reach past a range that is wider than the percentiles
         low, high = options.quantile_range
-        probabilities = np.append(probabilities, [min(low / 4, 0.01), max(1 - (1 - high) / 4, 0.99)])
+        probabilities = np.append(
+            probabilities, [min(low / 4, 0.01), max(1 - (1 - high) / 4, 0.99)]
+        )
     strata = sample.strata().values()
     shares = sum(sample.weights * rows / sample.weights[rows].sum() for rows in strata)
     mixture = np.bincount(position, shares).cumsum() / len(strata)

@@ -144,7 +144,9 @@ LINKS = {
         lambda p: np.log(-np.log1p(-p)),
         _cloglog_logs,
     ),
-    "cauchit": replace(_binary(_cauchy, lambda p: np.tan(np.pi * (p - 0.5)), _cauchit_logs), heavy_tails=True),
+    "cauchit": replace(
+        _binary(_cauchy, lambda p: np.tan(np.pi * (p - 0.5)), _cauchit_logs), heavy_tails=True
+    ),
     "linear": Link(
         np.positive,
         np.positive,

@@ -64,7 +64,7 @@ class Frequencies:
         atoms, shares = self.tally.to_atoms @ weights, self.tally.shares(weights)
         total = self.tally.to_cells @ atoms
         mass = self.to_levels @ (atoms * (shares / total)[self.tally.cell])
-        lost = ~_present(self.tally, total).all(axis=0)
+        lost = np.asarray(~_present(self.tally, total).all(axis=0))
         return Values(mass[: self.count].cumsum(axis=0).T, lost=lost)
 
 
@@ -152,7 +152,9 @@ class DistributionRegression(Regression):
             if hard.any():
                 link = link_at(self.model, self.thresholds[j])
                 sums = self.sums(tally.level <= j, weights[:, hard])
-                beta, failures = newton(self.basis, link, *sums, fit.beta, max(fit.guide.goal / 100, EXACT))
+                beta, failures = newton(
+                    self.basis, link, *sums, fit.beta, max(fit.guide.goal / 100, EXACT)
+                )
                 cdf[j, hard] = (shares[:, hard] * link.mean(self.targets @ beta)).sum(axis=0)
                 failed += int(failures.sum())
         return Values(cdf.T, failed, _loses_rank(tally, self.basis, total))
@@ -213,7 +215,9 @@ class PoissonRegression(Regression):
         yield from [0.0] * int((self.thresholds < 0).sum())
         for link, index, count in self._links(beta):
             predictions = link.mean(index)
-            slope = -np.sqrt(count + 1) * self.targets.transposed_times(shares * link.density(index))
+            slope = -np.sqrt(count + 1) * self.targets.transposed_times(
+                shares * link.density(index)
+            )
             fit = Fit(float((shares * predictions).sum()), beta, slope)
             yield self.linearise(LINKS["poisson"], self.counts[self.tally.level], fit, predictions)
 

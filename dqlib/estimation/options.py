@@ -50,7 +50,11 @@ class Options:
         names = [field.name for field in fields(cls)]
         for name in given:
             if name not in names:
-                valid = [*names, "covariates", "model"] if name not in ("covariates", "model") else names
+                valid = (
+                    [*names, "covariates", "model"]
+                    if name not in ("covariates", "model")
+                    else names
+                )
                 raise InputError(f"There is no option {name!r} here. {suggestion(name, valid)}")
         raw = cls(**given)
         draws = check_whole("draws", raw.draws, 1, MAX_DRAWS)

@@ -66,7 +66,7 @@ class Analysis:
         work = cells * len(self.thresholds) * options.draws
         blocks = map_blocks(
             DrawBlock(self.bootstrap, list(models.values())),
-            self.bootstrap.blocks(self.bootstrap.n_units if self.bootstrap.sizes is not None else len(sample.rows)),
+            self.bootstrap.blocks(),
             n_jobs=options.n_jobs,
             heavy=work > HEAVY and self.bootstrap.scheme != "multiplier",
             progress=options.progress,
@@ -158,14 +158,17 @@ def prepare(
     bootstrap = Bootstrap.of(sample, options, len(request.data))
     _check_sizes(cells, len(thresholds), bootstrap)
     cautions += cluster_cautions(sample) + bootstrap.cautions(sample.clusters)
-    return Analysis(sample, plan, cells, model, options, thresholds, observed, bootstrap, (*cautions,))
+    return Analysis(
+        sample, plan, cells, model, options, thresholds, observed, bootstrap, (*cautions,)
+    )
 
 
 def _overlapping_sample(
     request: Request, planner: Callable[[Sample], Plan], model: str, options: Options
 ) -> tuple[Sample, Plan, dict[Any, Cells], list[str]]:
     """Dropping rows can take a category from another group, so this repeats until all overlap."""
-    sample, culprits = build_sample(request, options), {}
+    sample = build_sample(request, options)
+    culprits: dict[str, None] = {}
     outside = np.zeros(len(request.data), dtype=bool)
     while True:
         plan = planner(sample)
@@ -201,8 +204,8 @@ def _check_counts(sample: Sample, model: str) -> None:
     bad = (sample.outcome < 0) | (sample.outcome % 1 != 0)
     if bad.any():
         raise InputError(
-            f"model={model!r} needs counts, but the outcome {sample.scale.outcome!r} is negative or "
-            f"fractional: {columns.rows_named(sample.frame.iloc[:, 0], bad)}. Use model='logit'."
+            f"model={model!r} needs counts, but the outcome {sample.scale.outcome!r} is negative "
+            f"or fractional: {columns.rows_named(sample.frame.iloc[:, 0], bad)}. Use model='logit'."
         )
 
 
@@ -239,8 +242,8 @@ def _remarks(sample: Sample, options: Options) -> list[str]:
     remarks = []
     if labels := sample.scale.labels:
         remarks.append(
-            f"The categories are numbered from 0 ({labels[0]}) to {len(labels) - 1} ({labels[-1]}); "
-            "an effect counts steps between them."
+            f"The categories are numbered from 0 ({labels[0]}) to {len(labels) - 1} "
+            f"({labels[-1]}); an effect counts steps between them."
         )
     if options.draws < 200:
         remarks.append(f"With only {options.draws} draws the bands vary with the seed; use 1,000.")

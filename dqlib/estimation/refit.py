@@ -50,7 +50,9 @@ class Guide:
         """`slope` is the derivative of the average prediction in the coefficients."""
         curvature, k = link.score(index, events, total)[1], basis.n_rare
         stride = 1 + np.abs(index) if link.heavy_tails else np.ones_like(index)
-        rare_stride = basis.rare_transposed.sum(axis=1) / (basis.rare_transposed @ (1 / stride[:, 0]))
+        rare_stride = basis.rare_transposed.sum(axis=1) / (
+            basis.rare_transposed @ (1 / stride[:, 0])
+        )
         reach = MAX_MOVE * np.append(rare_stride, 1 / np.abs(basis.dense / stride).max(axis=0))
         ridge = np.full(basis.shape[1], RIDGE * max(curvature.mean(), RIDGE))
         ridge[:k] = RIDGE / rare_stride**2

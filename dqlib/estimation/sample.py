@@ -90,7 +90,9 @@ def build_sample(request: Request, options: Options, outside: Array | None = Non
         keep &= ~outside
     dropped = {why: count for why, count in dropped.items() if count}
     if keep.sum() < 2:
-        raise InputError(f"Too few rows are left: {keep.sum()} of {len(data):,}. Dropped: {dropped}.")
+        raise InputError(
+            f"Too few rows are left: {keep.sum()} of {len(data):,}. Dropped: {dropped}."
+        )
 
     frame, weights = frame[keep].infer_objects(), weights[keep] / weights[keep].max()
     outcome, labels = columns.as_outcome(frame[label["outcome"]])

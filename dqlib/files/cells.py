@@ -12,39 +12,40 @@ from dqlib.errors import InputError, check_whole
 MISSING = {"", ".", "na", "n/a", "nan", "#n/a", "null", "<na>"}
 
 
+#: For each decimal mark, the characters that may group thousands.
+GROUPING = {".": ",' \u202f’", ",": ".' \u202f’"}
+
+
 def _number_pattern(decimal: str) -> re.Pattern[str]:
-    point, groups = re.escape(decimal), "[,' \u00a0\u202f’]" if decimal == "." else "[.' \u00a0\u202f’]"
-    digits = rf"(?:\d+|[1-9]\d{{0,2}}(?:{groups}\d{{3}})+)"
+    point, digits = re.escape(decimal), rf"(?:\d+|[1-9]\d{{0,2}}(?:[{GROUPING[decimal]}]\d{{3}})+)"
     body = rf"(?:{digits}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?|inf|infinity"
-    return re.compile(rf"[+\-−]?(?:{body})", re.IGNORECASE | re.ASCII)
+    return re.compile(rf"[+\-−]?(?:{body})", re.IGNORECASE)
 
 
-NUMBER = {decimal: _number_pattern(decimal) for decimal in ".,"}
+NUMBER = {decimal: _number_pattern(decimal) for decimal in GROUPING}
+TO_PYTHON = {mark: str.maketrans(f"{mark}−", ".-", groups) for mark, groups in GROUPING.items()}
 
 
-def _clean(cell: Any) -> Any:
-    return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff") if isinstance(cell, str) else cell
-
-
-def _is_blank(cell: Any) -> bool:
-    return _clean(cell) == "" if isinstance(cell, str) else bool(pd.isna(cell))
+def clean(text: str) -> str:
+    """Text without stray or invisible spaces, and with one form of each accent."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip("\u200b\ufeff")
+    return text.strip()
 
 
 def _is_word(cell: Any) -> bool:
-    return isinstance(cell, str) and not any(p.fullmatch(_clean(cell)) for p in NUMBER.values())
+    return isinstance(cell, str) and not any(p.fullmatch(cell) for p in NUMBER.values())
 
 
-def _filled(grid: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {k: c.notna() & ~c.isin([x for x in c.unique() if _is_blank(x)]) for k, c in grid.items()}
-    )
+def _is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.casefold() in MISSING
 
 
 def to_table(
     grid: pd.DataFrame, header: int | None, decimal: str | None, delimiter: str | None = None
 ) -> pd.DataFrame:
-    """The table within `grid`, whose index is the line number. Fields that a line lacks are None."""
-    filled = _filled(grid)
+    """The table within a `grid` of clean cells, indexed by line. Absent fields are None."""
+    filled = grid.notna() & grid.ne("")
     filled = filled[filled.any(axis=1)]
     if len(filled) < 2:
         raise InputError("there are no rows of data.")
@@ -59,7 +60,9 @@ def to_table(
     body = body[keep]
     decimal = decimal or _find_decimal(body, delimiter)
     table = pd.concat([_parse(body[k], decimal) for k in keep], axis=1)
-    table.columns = [f"column {k + 1}" if _is_blank(names[k]) else str(names[k]) for k in keep]
+    table.columns = [
+        f"column {k + 1}" if pd.isna(names[k]) or names[k] == "" else str(names[k]) for k in keep
+    ]
     return table.rename_axis("line")
 
 
@@ -101,8 +104,8 @@ def _find_decimal(body: pd.DataFrame, delimiter: str | None) -> str:
     proof: dict[str, str] = {}
     doubt = None
     for _, column in body.items():
-        texts = [x for x in column.unique() if isinstance(x, str) and not _is_missing(x)]
-        readings = {x: [m for m, p in NUMBER.items() if p.fullmatch(x.strip())] for x in texts[:5000]}
+        texts = [x for x in column.unique()[:5000] if isinstance(x, str) and not _is_missing(x)]
+        readings = {x: [m for m, p in NUMBER.items() if p.fullmatch(x)] for x in texts}
         if sum(map(bool, readings.values())) <= len(readings) / 2:
             continue  # a column of text
         for text, marks in readings.items():
@@ -114,52 +117,52 @@ def _find_decimal(body: pd.DataFrame, delimiter: str | None) -> str:
                 doubt = None if usual else f"{text!r} in line {column.eq(text).idxmax()}"
     if len(proof) == 1 or not (proof or doubt):
         return next(iter(proof), ".")
-    cause = f"both {' and '.join(proof.values())} occur" if proof else f"{doubt} can be read two ways"
+    cause = (
+        f"both {' and '.join(proof.values())} occur" if proof else f"{doubt} can be read two ways"
+    )
     raise InputError(f"the decimal mark is ambiguous: {cause}. Give decimal='.' or decimal=','.")
 
 
-def _is_missing(cell: Any) -> bool:
-    return _clean(cell).casefold() in MISSING if isinstance(cell, str) else bool(pd.isna(cell))
+def _number(cell: Any, decimal: str) -> int | float | None:
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, int | float) else None
+    if not NUMBER[decimal].fullmatch(cell):
+        return None
+    digits = cell.translate(TO_PYTHON[decimal])
+    if not digits.lstrip("+-").isdigit():
+        return float(digits)
+    return int(digits) if len(digits) < 16 else None  # a long id would lose digits as a float
 
 
 def _parse(column: pd.Series, decimal: str) -> pd.Series:
     """Numbers if every cell is a number or missing. Otherwise text, so that nothing is lost."""
-
-    def number(cell: Any) -> Any:
-        if not isinstance(cell, str):
-            return cell if isinstance(cell, int | float) else None
-        if not NUMBER[decimal].fullmatch(cell):
-            return None
-        digits = re.sub(rf"[^\w+\-{decimal}]", "", cell.replace("−", "-")).replace(decimal, ".")
-        return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
-
     codes, distinct = pd.factorize(column)
-    texts = {i: _clean(cell) for i, cell in enumerate(distinct) if not _is_missing(cell)}
-    values = {i: number(cell) for i, cell in texts.items()}
-    # An id of many digits would lose some as a float.
-    numeric = all(
-        x is not None and not (isinstance(x, int) and abs(x) > 2**53) for x in values.values()
-    )
-    if not numeric:  # numbers beside a stray word get a decimal point, so that only the word fails
+    present = {i: cell for i, cell in enumerate(distinct.tolist()) if not _is_missing(cell)}
+    values: dict[int, Any] = {i: _number(cell, decimal) for i, cell in present.items()}
+    if None in values.values():
+        # Numbers beside a stray word get a decimal point, so that only the word is blamed later.
         values = {
-            i: str(x) if isinstance(x, float) and decimal == "," else str(texts[i])
+            i: str(x if isinstance(x, float) and decimal == "," else present[i])
             for i, x in values.items()
         }
-    parsed = pd.Series(values, dtype=None if values else float).reindex(codes)
-    return parsed.set_axis(column.index)
+    parsed = pd.Series(list(values.values()), list(values), dtype=None if values else float)
+    return parsed.reindex(codes).set_axis(column.index)
 
 
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    """What every format gets: trimmed names and text, and one spelling of yes, no, true and false."""
+    """For every format: trimmed names and text, and one spelling of yes, no, true and false."""
     table = pd.concat([_tidy_text(column) for _, column in frame.items()], axis=1)
-    return table.set_axis([_clean(str(name)) for name in frame.columns], axis=1)
+    return table.set_axis([clean(str(name)) for name in frame.columns], axis=1)
 
 
 def _tidy_text(column: pd.Series) -> pd.Series:
     column = column.infer_objects()
-    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.infer_dtype(column) != "string":
+    if (
+        isinstance(column.dtype, pd.CategoricalDtype)
+        or pd.api.types.infer_dtype(column) != "string"
+    ):
         return column
-    texts = {text: _clean(text) for text in column.dropna().unique() if not _is_missing(text)}
+    texts = {text: clean(text) for text in column.dropna().unique() if not _is_missing(clean(text))}
     words = {text.casefold() for text in texts.values()}
     if words <= {"true", "false"}:
         flags = column.map({old: new.casefold() == "true" for old, new in texts.items()})

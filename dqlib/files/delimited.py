@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-import unicodedata
 from collections import Counter
 from itertools import islice
 from pathlib import Path
@@ -36,9 +35,13 @@ def read(
     if not delimiter or len(delimiter) != 1:
         raise InputError(f"delimiter={delimiter!r} must be one character.")
     reader = _reader(text, delimiter)
-    rows = {reader.line_num: row for row in reader if row}
+    rows = {}
+    for row in filter(None, reader):
+        rows[reader.line_num] = list(map(cells.clean, row))
     if text.count('"') % 2 and any("\n" in cell for row in rows.values() for cell in row):
-        raise InputError("a quotation mark is never closed, so lines run together; close or remove it.")
+        raise InputError(
+            "a quotation mark is never closed, so lines run together; close or remove it."
+        )
     grid = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
     return cells.to_table(grid, header, decimal, delimiter)
 
@@ -69,7 +72,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
         )
     if "\0" in text:
         raise InputError("this is not a text file; check its ending, or give encoding=.")
-    return unicodedata.normalize("NFC", text)
+    return text
 
 
 def _reader(text: str, delimiter: str) -> Any:

@@ -60,7 +60,9 @@ def read_table(
     kind = next((kind for kind, ends in KINDS.items() if file.suffix.lower() in ends), None)
     if kind is None:
         known = [end for ends in KINDS.values() for end in ends]
-        raise InputError(f"Cannot tell the format of {file.name}; it must end in {', '.join(known)}.")
+        raise InputError(
+            f"Cannot tell the format of {file.name}; it must end in {', '.join(known)}."
+        )
     given = {"encoding": encoding, "delimiter": delimiter, "decimal": decimal, "header": header}
     given |= {"table": table}
     if extra := [k for k, value in given.items() if value is not None and k not in OPTIONS[kind]]:
@@ -81,7 +83,7 @@ def read_table(
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
     except Exception as error:  # each reader has errors of its own for a damaged file
-        raise InputError(f"{file.name} cannot be read as a {kind} file: {error}") from error
+        raise InputError(f"{file.name} cannot be read as {kind} data: {error}") from error
     if frame.empty:
         raise InputError(f"{file.name} has no rows of data.")
     return cells.tidy(frame)
@@ -90,9 +92,11 @@ def read_table(
 def _choose(tables: Mapping[str, Any], table: str | None, what: str) -> Any:
     if table is not None:
         return tables[resolve(table, tables, what)]
-    if len(tables) != 1:
+    if not tables:
+        raise InputError(f"there is no {what} with data.")
+    if len(tables) > 1:
         raise InputError(
-            f"there are {len(tables)} {what}s with data ({listing(tables)}); choose one with table=."
+            f"there are {len(tables)} {what}s ({listing(tables)}); choose one with table=."
         )
     return next(iter(tables.values()))
 
@@ -101,7 +105,11 @@ def _excel(file: Path, table: str | None, decimal: str | None, header: int | Non
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         sheets = pd.read_excel(file, None, header=None, dtype=object, keep_default_na=False)
-    sheet = _choose({name: s for name, s in sheets.items() if not s.empty}, table, "sheet")
+    wide = {name: sheet for name, sheet in sheets.items() if min(sheet.shape) > 1}
+    filled = {name: sheet for name, sheet in sheets.items() if not sheet.empty}
+    # A sheet of one column beside a real table is a page of notes.
+    sheet = _choose(wide if wide and table is None else filled, table, "sheet")
+    sheet = sheet.map(lambda x: cells.clean(x) if isinstance(x, str) else x).astype(object)
     sheet.index += 1
     return cells.to_table(sheet, header, decimal)
 
@@ -126,12 +134,13 @@ def _labelled(file: Path, kind: str, encoding: str | None, labels: bool) -> pd.D
     frame, meta = read(str(file), encoding=encoding)
     declared = read(str(file), encoding=encoding, metadataonly=True, user_missing=True)[1]
     for name, mapping in meta.variable_value_labels.items() if labels else ():
-        missing = declared.missing_ranges.get(name, [])
+        missing: Any = declared.missing_ranges.get(name, [])
         text = not pd.api.types.is_numeric_dtype(frame[name].infer_objects())
         codes = sorted(
             code
             for code in mapping
-            if isinstance(code, str) == text and not any(r["lo"] <= code <= r["hi"] for r in missing)
+            if isinstance(code, str) == text
+            and not any(r["lo"] <= code <= r["hi"] for r in missing)
         )
         # A count with a label or two, such as 0 = "none", stays a count.
         if codes and (frame[name].isin(codes) | frame[name].isna() | frame[name].eq("")).all():

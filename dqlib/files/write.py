@@ -86,6 +86,9 @@ def write_latex(path: Path, table: pd.DataFrame) -> None:
 
 def write_figure(stem: Path, figure: "Figure") -> None:
     """PDF and PNG without a date, so that the same figure gives the same bytes."""
-    for suffix, blank in ((".pdf", ("CreationDate", "Creator", "Producer")), (".png", ("Software",))):
+    for suffix, blank in (
+        (".pdf", ("CreationDate", "Creator", "Producer")),
+        (".png", ("Software",)),
+    ):
         with atomically(stem.with_name(stem.name + suffix)) as scratch:
             figure.savefig(scratch, dpi=150, metadata=dict.fromkeys(blank))

@@ -70,7 +70,7 @@ def say(*sentences: str) -> None:
 
 
 def check(answer: Any, is_right: Callable[[Any], Any], hint: str) -> None:
-    """An exercise's check. An answer of `...` is not yet given; a wrong one raises with the hint."""
+    """An exercise's check. `...` is no answer yet; a wrong answer raises with the hint."""
     if answer is ...:
         print("Not answered yet.")
     elif is_right(answer):

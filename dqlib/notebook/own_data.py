@@ -94,7 +94,9 @@ class Description:
     def rows(self) -> pd.DataFrame:
         sample = self.analysis.sample
         dropped = {f"dropped: {why}": count for why, count in sample.dropped.items()}
-        return pd.Series({"in the table": self.table_rows, **dropped, "used": len(sample.rows)}).to_frame("rows")
+        return pd.Series(
+            {"in the table": self.table_rows, **dropped, "used": len(sample.rows)}
+        ).to_frame("rows")
 
     def _groups(self) -> dict[str, Any]:
         sample = self.analysis.sample
@@ -127,7 +129,8 @@ class Description:
         def span(column: pd.Series) -> str:
             if columns.is_numeric(column):
                 return f"{column.min():.4g} to {column.max():.4g}, mean {column.mean():.3g}"
-            return f"{column.nunique()} categories, the rarest with {column.astype(str).value_counts().min()} rows"
+            counts = column.astype(str).value_counts()
+            return f"{len(counts)} categories, the rarest with {counts.min()} rows"
 
         covariates = sample.design.sources if sample.design else []
         spans = {

@@ -30,9 +30,11 @@ def average(band: ProbabilityBand) -> float:
 
 
 def steps(band: ProbabilityBand) -> pd.DataFrame:
-    """The whole band as a table: a row for each stretch of probabilities on which it is constant."""
+    """The whole band: a row for each stretch of probabilities on which it is constant."""
     rows, table = [], band.table(band.knots[1:]).assign(start=band.knots[:-1])
-    for ends, run in itertools.groupby(table.itertuples(), lambda r: (r.estimate, r.lower, r.upper)):
+    for ends, run in itertools.groupby(
+        table.itertuples(), lambda r: (r.estimate, r.lower, r.upper)
+    ):
         pieces = list(run)
         rows.append((pieces[0].start, pieces[-1].probability, *ends))
     return pd.DataFrame(rows, columns=["above", "up to", "estimate", "lower", "upper"])
@@ -85,7 +87,8 @@ def _middle(fit: Result, band: ProbabilityBand) -> str:
     a = 0.5 if low <= 0.5 <= high else (low + high) / 2
     labels = band.scale.labels
     estimate, lower, upper = (
-        labels[int(f(a))] if labels else f"{f(a):g}" for f in (band.estimate, band.lower, band.upper)
+        labels[int(f(a))] if labels else f"{f(a):g}"
+        for f in (band.estimate, band.lower, band.upper)
     )
     return (
         f"The {a:g} quantile of {band.name} is {estimate}; the band there runs from {lower} to "

@@ -26,6 +26,7 @@ class Claim:
 
 
 INF = float("inf")
+REJECTED = {"zero": True, "nonpositive": True, "constant": True, "nonnegative": False}
 OREGON = [
     ("rows", "Rows", "23441", (23441, 23441)),
     ("zeros", "Share with no visit", "almost 0.40", (0.37, 0.4)),
@@ -59,9 +60,14 @@ SEVEN_YEARS = [
     ("most in the upper tail", "Largest gap in the highest tenth", "over 1", (1, INF)),
     ("share explained", "Share of the gap that is composition", "about 2/3", (0.58, 0.75)),
     *(
-        (f"{effect}, {null}", f"'{null}' is rejected for {effect}", "yes" if rejected else "no", rejected)
+        (
+            f"{effect}, {null}",
+            f"'{null}' is rejected for {effect}",
+            "yes" if rejected else "no",
+            rejected,
+        )
         for effect in ("observed", "composition", "unexplained")
-        for null, rejected in dict(zero=True, nonpositive=True, constant=True, nonnegative=False).items()
+        for null, rejected in REJECTED.items()
     ),
 ]
 EXHIBITS = {"oregon": "Figure 4", "cpp_8months": "Figure 5", "cpp_7years": "Figure 6"}

@@ -25,14 +25,18 @@ class Dataset:
 
     @property
     def origin(self) -> str:
-        return "a SYNTHETIC STAND-IN, whose numbers are invented" if self.stand_in else "the real file"
+        return (
+            "a SYNTHETIC STAND-IN, whose numbers are invented" if self.stand_in else "the real file"
+        )
 
 
 def oregon(data: str = "auto") -> Dataset:
     """The Oregon experiment, with `arm` naming the lottery's two sides."""
     table, stand_in = read_source("oregon", data)
     arm = table["treatment"].map({0: "control", 1: "treated"})
-    return Dataset(table.assign(arm=arm), schema.OREGON_COVARIATES, stand_in, table["doc_num_mod_12m"].dropna())
+    return Dataset(
+        table.assign(arm=arm), schema.OREGON_COVARIATES, stand_in, table["doc_num_mod_12m"].dropna()
+    )
 
 
 def oregon_settings(dataset: Dataset, outcome: str) -> dict[str, Any]:
@@ -67,7 +71,9 @@ def cpp_sample(raw: pd.DataFrame, age: str, stand_in: bool) -> Dataset:
     table["group"] = pd.Categorical(table["black"].map(dict(enumerate(names))), names, ordered=True)
     scores, table = table["score"].dropna(), table.dropna(subset=["score", "group"])
     seen = table.loc[table["black"] == 0, "interviewer"].dropna()
-    kept = table["interviewer"].isin(seen) | table["interviewer"].isna()  # the fit counts the latter
+    kept = (
+        table["interviewer"].isin(seen) | table["interviewer"].isna()
+    )  # the fit counts the latter
     return Dataset(table[kept], ["age", "interviewer", *schema.CPP_COVARIATES], stand_in, scores)
 
 

@@ -53,11 +53,15 @@ def _ordered(mean: float) -> Array:
 COUNT_MEANS, LATENT_MEANS = (3, 2.75, 2.5), (0, 0.2, 0.4)
 PAPER_DESIGNS = [
     *(
-        Design("count", number, np.arange(25.0), np.array([_poisson(3), _poisson(mean)]), (0.1, 0.9))
+        Design(
+            "count", number, np.arange(25.0), np.array([_poisson(3), _poisson(mean)]), (0.1, 0.9)
+        )
         for number, mean in enumerate(COUNT_MEANS, 1)
     ),
     *(
-        Design("ordered", number, np.arange(6.0), np.array([_ordered(0), _ordered(mean)]), (0.01, 0.99))
+        Design(
+            "ordered", number, np.arange(6.0), np.array([_ordered(0), _ordered(mean)]), (0.01, 0.99)
+        )
         for number, mean in enumerate(LATENT_MEANS, 1)
     ),
 ]
@@ -71,9 +75,13 @@ def own_design(control: Any, treated: Any, quantile_range: Any = (0.1, 0.9)) -> 
         pmf = numbers(list(given.values()) if mapped else given, f"The {name} probabilities")
         if pmf.ndim != 1 or (pmf < 0).any() or abs(pmf.sum() - 1) > 1e-3:
             raise InputError(
-                f"The {name} probabilities must not be negative and must sum to 1, not {pmf.sum():g}."
+                f"The {name} probabilities must be at least 0 and sum to 1, not {pmf.sum():g}."
             )
-        at = numbers(list(given), f"The {name} values") if mapped else np.arange(len(pmf), dtype=float)
+        at = (
+            numbers(list(given), f"The {name} values")
+            if mapped
+            else np.arange(len(pmf), dtype=float)
+        )
         pairs.append((at, pmf / pmf.sum()))
     values = np.union1d(pairs[0][0], pairs[1][0])
     check_size("The number of values", len(values), MAX_VALUES, "Merge some.")

@@ -46,7 +46,10 @@ def simulation_curves(means: pd.DataFrame, errors: pd.DataFrame, level: float) -
     figure, axes = plots.panels(1, 3, (4.0, 3.9))
     for (measure, title), ax in zip(titles.items(), axes, strict=True):
         for (family, design), curve in means[measure].groupby(["family", "design"]):
-            style = {"color": plots.PALETTE[design - 1], "fmt": "s--" if family == "ordered" else "o-"}
+            style = {
+                "color": plots.PALETTE[design - 1],
+                "fmt": "s--" if family == "ordered" else "o-",
+            }
             margin, n = 2 * errors[measure][curve.index], curve.index.get_level_values("n")
             ax.errorbar(n, curve, margin, label=f"{family} {design}", markersize=4, **style)
         ax.set(title=title, xscale="log", xlabel="Rows per group", ylabel="Probability")
@@ -59,5 +62,7 @@ def simulation_curves(means: pd.DataFrame, errors: pd.DataFrame, level: float) -
     axes[2].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes[2].yaxis.set_major_formatter("{x:g}")
     axes[2].minorticks_off()
-    figure.legend(*axes[2].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
+    figure.legend(
+        *axes[2].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False
+    )
     return figure

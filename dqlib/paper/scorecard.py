@@ -104,9 +104,17 @@ def page(card: pd.DataFrame) -> str:
     cells = card[is_cell & (card["status"] != "not checked")]
     if len(cells):
         gap = (pd.to_numeric(cells["ours"]) - cells["paper"].astype(float)).abs()
-        used = (gap / cells["tolerance"].astype(float)).fillna(np.inf).sort_values(ascending=False, kind="stable")
+        used = (
+            (gap / cells["tolerance"].astype(float))
+            .fillna(np.inf)
+            .sort_values(ascending=False, kind="stable")
+        )
         shown = max(5, (cells["status"] == "differs").sum())
-        parts += ["## Printed cells", "Those furthest from the paper, relative to their tolerance. "
-                  "`scorecard.csv` has them all.", _markdown(cells.loc[used.index[:shown]])]
+        parts += [
+            "## Printed cells",
+            "Those furthest from the paper, relative to their tolerance. "
+            "`scorecard.csv` has them all.",
+            _markdown(cells.loc[used.index[:shown]]),
+        ]
     discrepancies = shipped("docs/discrepancies.md").read_text(encoding="utf-8")
     return "\n\n".join([*parts, "#" + discrepancies])

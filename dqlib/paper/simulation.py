@@ -57,7 +57,9 @@ def judge(design: Design, thresholds: Array, spread: Spread, level: float) -> di
     truth = np.stack([left_inverse(design.values, cdf, a) for cdf in design.cdfs], axis=1)
 
     def covers(ends: tuple[Array, Array], target: Any) -> Array:
-        return np.asarray(((ends[0] <= target + TOLERANCE) & (target - TOLERANCE <= ends[1])).all(-1))
+        return np.asarray(
+            ((ends[0] <= target + TOLERANCE) & (target - TOLERANCE <= ends[1])).all(-1)
+        )
 
     def effect(ends: tuple[Array, Array]) -> tuple[Array, Array]:
         return minkowski_difference((ends[0][:, 1], ends[1][:, 1]), (ends[0][:, 0], ends[1][:, 0]))
@@ -141,7 +143,10 @@ def simulate(
     progress: bool = True,
 ) -> pd.DataFrame:
     """Each replication's outcomes, indexed by family, design, n, level and replication."""
-    draws, replications = check_whole("draws", draws, 2), check_whole("replications", replications, 2)
+    draws, replications = (
+        check_whole("draws", draws, 2),
+        check_whole("replications", replications, 2),
+    )
     sizes = [check_whole("sizes", n, 2, 10**6) for n in dict.fromkeys(np.ravel(sizes).tolist())]
     levels = [check_level(level, draws) for level in dict.fromkeys(np.ravel(levels).tolist())]
     if not (designs and sizes and levels):
@@ -151,12 +156,16 @@ def simulate(
     rows = replications * len(sizes) * len(designs)
     check_size("Replications x cells", rows * len(levels), 5_000_000, "Use fewer replications.")
     starts = range(0, replications, BLOCK)
-    blocks = [(n, range(start, min(start + BLOCK, replications))) for start in starts for n in sizes]
+    blocks = [
+        (n, range(start, min(start + BLOCK, replications))) for start in starts for n in sizes
+    ]
     study = Study(designs, levels, draws, check_whole("seed", seed, 0), with_rivals)
     tables = map_blocks(
         study, blocks, n_jobs=n_jobs, heavy=rows > 4000, progress=progress, label="simulations"
     )
-    return pd.concat(tables).sort_index(level=[*KEYS, "replication"], ascending=[True] * 3 + [False, True])
+    return pd.concat(tables).sort_index(
+        level=[*KEYS, "replication"], ascending=[True] * 3 + [False, True]
+    )
 
 
 def summarise(outcomes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -52,7 +52,9 @@ class Source:
 
 
 SOURCES = {
-    "oregon": Source("data_oregon.dta", "1fe0633f7d03b717e3e407386127e032dfcef7fc", stand_in.oregon),
+    "oregon": Source(
+        "data_oregon.dta", "1fe0633f7d03b717e3e407386127e032dfcef7fc", stand_in.oregon
+    ),
     "cpp": Source("cpp_selected.dta", "97eb58f8c690614f57b9affc7f540bbf19c7b31f", stand_in.cpp),
 }
 
@@ -121,7 +123,11 @@ def read_source(name: str, data: str = "auto") -> tuple[pd.DataFrame, bool]:
     `data` is "real" (or fail), "stand-in", or "auto": the real file if it can be had.
     """
     source = SOURCES[name]
-    path = None if check_choice("data", data, ("auto", "real", "stand-in")) == "stand-in" else locate(source)
+    path = (
+        None
+        if check_choice("data", data, ("auto", "real", "stand-in")) == "stand-in"
+        else locate(source)
+    )
     if path is None and data == "real":
         raise InputError(source.advice)
     file: Path | io.BytesIO = path or io.BytesIO()

@@ -90,13 +90,17 @@ def _children(rng: np.random.Generator, n: int) -> tuple[pd.DataFrame, dict[str,
     data["both_bio_parents"] = rng.random(n) < special.expit(1.3 + 0.6 * means)
     background = 0.1 * data["female"] + 0.15 * data["both_bio_parents"] - 0.15
 
-    def one_of(names: list[str], shares: Array | list[float], tie: float, unknown: float = 0) -> None:
+    def one_of(
+        names: list[str], shares: Array | list[float], tie: float, unknown: float = 0
+    ) -> None:
         """A full set of dummies, ordered by means if `tie` is not zero; all zero when unknown."""
         rank = special.ndtr(tie * means / 1.1 + np.sqrt(1 - tie**2) * rng.normal(size=n))
         chosen = np.searchsorted(np.cumsum(shares)[:-1] / np.sum(shares), rank)
         known = rng.random(n) >= unknown
         data.update({name: (chosen == i) & known for i, name in enumerate(names)})
-        background[:] += known * 0.55 * tie * (chosen - np.average(range(len(names)), weights=shares))
+        background[:] += (
+            known * 0.55 * tie * (chosen - np.average(range(len(names)), weights=shares))
+        )
 
     for parent, unknown in (("dad", 0.18), ("mom", 0.02)):
         one_of([f"{parent}_{item}" for item in schema.EDUCATION], [55, 30, 8, 7], 0.7, unknown)
@@ -121,12 +125,16 @@ def _children(rng: np.random.Generator, n: int) -> tuple[pd.DataFrame, dict[str,
         load = staff.lognormal(0, 1.5, test.interviewers) + 0.12
         leaning = staff.uniform(0.2, 0.8, test.interviewers)
         load[-2:], leaning[-2:] = 0.5, 1  # these two see the second group alone
-        picks = [rng.choice(len(load), n, p=p / p.sum()) for p in (load * (1 - leaning), load * leaning)]
+        picks = [
+            rng.choice(len(load), n, p=p / p.sum()) for p in (load * (1 - leaning), load * leaning)
+        ]
         interviewer = np.where(second, picks[1], picks[0])
         months = np.exp(-np.abs(np.array(test.ages) - test.ages[len(test.ages) // 5 + 1]) / 2.6)
         data[f"age_{name}"] = rng.choice(test.ages, n, p=months / months.sum())
         data[f"interviewer_{name}"] = interviewer + 1
-        abilities[name] = test.background * background + staff.normal(0, 0.3, len(load))[interviewer]
+        abilities[name] = (
+            test.background * background + staff.normal(0, 0.3, len(load))[interviewer]
+        )
     return pd.DataFrame(data).astype(np.float32), abilities
 
 

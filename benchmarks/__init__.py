@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and coverage. The results stand in docs/."""
