@@ -1,9 +1,12 @@
 """Small things that several test files need."""
 
 import json
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).parents[1]
 HOSTILE = ["<b>", "50% & $x_1$", "=1+1"]
@@ -21,3 +24,21 @@ def covers(band, truth, at):
 def assert_same(a, b, part="estimates", atol=1e-9):
     first, second = (list(getattr(fit, part).values()) for fit in (a, b))
     np.testing.assert_allclose(first, second, rtol=0, atol=atol)
+
+
+def compile_latex(tables, folder):
+    """The PDF of a document with these tables; skips the test if there is no pdflatex."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    body = "\n\n".join(table.read_text() for table in tables)
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (folder / "all.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return folder / "all.pdf"
+
+
+def contents(folder):
+    return {
+        p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()
+    }

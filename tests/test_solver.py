@@ -1,37 +1,18 @@
 """Estimates and single draws against statsmodels' GLM, where the design is at its worst."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import dqlib as dq
+from benchmarks.baselines import full_rank, glm_average
 from dqlib.estimation import links, newton, refit
 from dqlib.estimation.options import MODELS
 from tests.helpers import assert_same
 
-FAMILIES = {
-    "logit": sm.families.Binomial(),
-    "probit": sm.families.Binomial(sm.families.links.Probit()),
-    "cloglog": sm.families.Binomial(sm.families.links.CLogLog()),
-    "linear": sm.families.Gaussian(),
-}
 TERMS = "C(staff) + low + high + age + I(age**2) + I(age**3) + I(age**4) + I(age**5)"
-
-
-def glm_counterfactual(x, below, fitted, weights, family):
-    """statsmodels on an orthonormal basis of the design; on the raw one its IRLS diverges."""
-    x = x / np.abs(x).max(axis=0)
-    _, sizes, directions = np.linalg.svd(x[fitted], full_matrices=False)
-    z = x @ (directions.T / sizes)[:, sizes > 1e-10 * sizes[0]]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        model = sm.GLM(1.0 * below[fitted], z[fitted], family, var_weights=weights[fitted])
-        return np.average(model.fit(tol=1e-10).predict(z[~fitted]), weights=weights[~fitted])
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +30,7 @@ def awkward():
     return data, np.column_stack([powers, data[["low", "high"]], np.eye(30)[staff]])
 
 
-@pytest.mark.parametrize("model", FAMILIES)
+@pytest.mark.parametrize("model", ["logit", "probit", "cloglog", "linear"])
 def test_estimates_and_draws_are_refits(awkward, model):
     data, x = awkward
     replicates = np.random.default_rng(0).exponential(size=(64, len(data)))
@@ -61,7 +42,7 @@ def test_estimates_and_draws_are_refits(awkward, model):
     for j in (0, 2, 4):
         below = data["y"].to_numpy() <= j
         theirs = [
-            glm_counterfactual(x, below, fitted, weights, FAMILIES[model])
+            glm_average(full_rank(x, fitted), below, fitted, weights, model)
             for weights in (np.ones(len(data)), *replicates[:4])
         ]
         assert fit.estimates["counterfactual"][j] == pytest.approx(theirs[0], abs=1e-6)

@@ -35,10 +35,10 @@ STEPS = [
     Step("method", "method"),
     Step("oregon", "oregon", ("oregon",), quick={"draws": 200}),
     *(
-        Step(f"cpp_{age}", "cpp", ("cpp",), {"age": age, "draws": 1000}, {"draws": 64, "thin": 6})
+        Step(f"cpp_{age}", "cpp", ("cpp",), {"age": age, "draws": 1000}, {"draws": 64, "thin": 10})
         for age in CPP_SCORES
     ),
-    Step("simulations", "simulations", (), {"replications": REPLICATIONS}, {"replications": 100}),
+    Step("simulations", "simulations", (), {"replications": REPLICATIONS}, {"replications": 60}),
 ]
 
 

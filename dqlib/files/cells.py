@@ -67,20 +67,26 @@ def to_table(
 
 
 def _find_header(grid: pd.DataFrame, filled: pd.DataFrame) -> int:
-    """The first line that is about as wide as the data: a title above it has a cell or two."""
+    """The first line as wide as the data; or the line above, if that is what holds the names."""
     counts = filled.iloc[:200].sum(axis=1)
     typical = counts.quantile(0.9, interpolation="lower")
-    for line, count in counts.items():
-        words = [_is_word(cell) for cell in grid.loc[line][filled.loc[line]]]
-        row_names = count == typical - 1 and not filled.loc[line].iloc[[0, typical - 1]].all()
-        if count >= typical or (count > 1 and all(words) and (row_names or count > 0.7 * typical)):
-            if not any(words):
-                raise InputError(
-                    f"line {line} holds numbers where column names are expected. Add a line of "
-                    "names, or give their line with header=."
-                )
-            return int(line)
-    return int(counts.index[0])
+    first = int(np.argmax(counts >= typical))
+
+    def words(position: int) -> list[bool]:
+        line = counts.index[position]
+        return [_is_word(cell) for cell in grid.loc[line][filled.loc[line]]]
+
+    if not all(words(first)):  # data, perhaps, below a header that leaves a name or two blank
+        for position in range(first):
+            unnamed_index = counts.iloc[position] == typical - 1 and not filled.iloc[position, 0]
+            if all(words(position)) and (counts.iloc[position] > typical / 2 or unnamed_index):
+                return int(counts.index[position])
+    if not any(words(first)):
+        raise InputError(
+            f"line {counts.index[first]} holds numbers where column names are expected. Add a "
+            "line of names, or give their line with header=."
+        )
+    return int(counts.index[first])
 
 
 def _check_lengths(names: pd.Series, body: pd.DataFrame, filled: pd.DataFrame) -> pd.Series:

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ def read(
         raise InputError(
             "a quotation mark is never closed, so lines run together; close or remove it."
         )
-    grid = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
+    grid = pd.DataFrame(dict(enumerate(zip_longest(*rows.values()))), list(rows), dtype=object)
     return cells.to_table(grid, header, decimal, delimiter)
 
 

@@ -1,0 +1,139 @@
+"""`dqlib analyze`, `init` and `lessons`, and the template notebook under plain papermill."""
+
+import subprocess
+import sys
+
+import nbformat
+import pandas as pd
+import pytest
+
+import dqlib as dq
+from dqlib.cli import analyze
+from dqlib.cli.execute import execute
+from dqlib.cli.main import build_parser, main
+from dqlib.notebook import check, own_data
+from tests.helpers import HOSTILE, ROOT, assert_same, contents
+
+
+@pytest.fixture
+def file(survey, tmp_path):
+    data = survey.assign(c=survey["c"].map(dict(zip("abc", HOSTILE, strict=True))))
+    data = data.assign(d=1 * (data["w"] + data["g"] > 1.7))
+    data.to_csv(path := tmp_path / "my 'data'.csv", index=False, sep=";", decimal=",")
+    return path
+
+
+def test_analyze_leaves_everything(file, tmp_path):
+    out = tmp_path / "out"
+    options = "--outcome Y --group c --covariates x --weights w --cluster home --draws 99 --seed 3"
+    assert main(["analyze", str(file), *options.split(), "--out", str(out)]) == 0
+    names = "analysis.html analysis.ipynb figure.pdf figure.png result.dq"
+    assert set(contents(out)) == {
+        *names.split(),
+        "summary.csv",
+        "summary.tex",
+        "tests.csv",
+        "tests.tex",
+    }
+    arguments = {"covariates": "x", "weights": "w", "cluster": "home", "draws": 99, "seed": 3}
+    direct = dq.quantile_effect(dq.read_table(file), "y", "c", **arguments)
+    assert_same(dq.load(out / "result.dq"), direct, "draws", atol=0)
+    assert list(pd.read_csv(out / "summary.csv")["upper"]) == list(direct.summary()["upper"])
+    page = (out / "analysis.html").read_text()
+    assert "&lt;b&gt;" in page
+    assert not any(text in page for text in ("<b>", "<script", 'src="http', ".unfinished"))
+
+
+@pytest.mark.parametrize(
+    ("options", "keys"),
+    [
+        ("", ["y"]),
+        ("--group g --reference 1 --covariates [x,c]", [0, 1, "counterfactual"]),
+        ("--shift x=0.5 --covariates x*c --bootstrap multiplier", ["observed", "shifted"]),
+        ("--treatment d --instrument g --thresholds [0,1,2,3,4,6] --shape 0.5", [0, 1]),
+    ],
+)
+def test_the_options_choose_the_estimand(file, options, keys):
+    typed = [
+        "analyze",
+        str(file),
+        "--outcome",
+        "y",
+        "--out",
+        "unused",
+        "--seed",
+        "1",
+        *options.split(),
+    ]
+    parsed = vars(build_parser().parse_args(typed))
+    estimand, arguments = own_data.choose({name: parsed[name] for name in own_data.PARAMETERS})
+    sample = own_data.Description.of(dq.read_table(file), estimand, arguments)
+    assert list(sample.analysis.run().cdf) == keys
+    assert sample.groups()["rows"].sum() == sample.rows().at["used", "rows"] == 600
+    assert ("x" in sample.overlap().index) == ("covariates" in options)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--outcome yy", "Did you mean 'y'"),
+        ("--outcome y --level 95", "level=0.95"),
+        ("--outcome y --covariates x", "no use for covariates"),
+        ("--outcome y --group g --analysis decompose", "needs covariates and reference"),
+        ("--outcome y --group g --covariates C(x)", "Is it an id"),
+        ("--outcome y --shift x --covariates x", "COLUMN=AMOUNT"),
+        ("--outcome y --table first", "does not apply"),
+    ],
+)
+def test_mistakes_are_caught_before_the_kernel_starts(
+    file, tmp_path, capsys, monkeypatch, options, message
+):
+    monkeypatch.setattr(analyze, "execute", lambda *_, **__: pytest.fail("a kernel was started"))
+    assert main(["analyze", str(file), *options.split(), "--out", str(tmp_path / "out")]) == 2
+    errors = capsys.readouterr().err
+    assert message in errors
+    assert errors.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_plain_papermill_from_another_folder_with_text_parameters(file, tmp_path):
+    given = {
+        "file": file.name,
+        "outcome": "y",
+        "group": "None",
+        "thresholds": "[1, 2, 6]",
+        "out": "o",
+    }
+    given |= {"quantile_range": "[0.2, 0.8]", "reading": '{"labels": false}'}
+    parameters = [word for pair in given.items() for word in ("-p", *pair)]
+    command = [sys.executable, "-m", "papermill", ROOT / "notebooks/own_data.ipynb", "done.ipynb"]
+    subprocess.run([*command, *parameters], cwd=tmp_path, check=True, capture_output=True)
+    fit = dq.load(tmp_path / "o" / "result.dq")
+    assert (list(fit.thresholds), fit.quantile_range) == ([1, 2, 6], (0.2, 0.8))
+
+
+def test_init_overwrites_nothing(tmp_path):
+    (tmp_path / "oregon.ipynb").write_text("my edits")
+    assert main(["init", str(tmp_path)]) == 0
+    copies = contents(tmp_path)
+    assert copies.pop("oregon.ipynb") == b"my edits"
+    assert copies["own_data.ipynb"] == (ROOT / "notebooks/own_data.ipynb").read_bytes()
+    assert sum(name.startswith("lessons/") for name in copies) == 3
+
+
+def test_student_versions_and_slides_have_no_solutions(tmp_path):
+    assert main(["lessons", "--out", str(tmp_path)]) == 0
+    students = sorted((tmp_path / "student").iterdir())
+    assert len(students) == 3
+    for path in students:
+        slides = (tmp_path / "slides" / f"{path.stem}.slides.html").read_text()
+        assert "Solution" not in path.read_text() + slides
+        assert slides.count("<section>") > 10
+        assert (tmp_path / "solutions" / f"{path.stem}.html").read_text().count("Solution.") >= 3
+    done = execute(students[2], tmp_path / "done.ipynb", {}, {})
+    assert nbformat.writes(done).count("Not answered yet.") == 3
+
+
+def test_a_check_can_fail():
+    with pytest.raises(AssertionError, match="a hint"):
+        check(1, lambda answer: answer == 2, "a hint")

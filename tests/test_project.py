@@ -1,0 +1,112 @@
+"""The project as a whole: its pins, layers, wheel and manual."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import dqlib as dq
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_environment_the_pins_and_pyproject_agree():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pins = [Requirement(line) for line in (ROOT / "requirements.txt").read_text().splitlines()]
+    assert all([spec.operator for spec in pin.specifier] == ["=="] and not pin.url for pin in pins)
+    extras = [line for lines in project["optional-dependencies"].values() for line in lines]
+    needed = [Requirement(line) for line in project["dependencies"] + extras]
+    for need in needed:
+        versions = [
+            next(iter(p.specifier)).version for p in pins if p.name == canonicalize_name(need.name)
+        ]
+        assert versions, f"{need.name} is not pinned"
+        assert all(version in need.specifier for version in versions), need
+
+    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert project["requires-python"] == ">=" + python.removeprefix("python=")
+    constraint, *names, package = pip["pip"]
+    assert (constraint, package) == ("--constraint requirements.txt", "--editable .")
+    assert set(names) == {need.name for need in needed}
+    assert (
+        project["version"]
+        == dq.__version__
+        == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("layer", "forbidden"),
+    [
+        ("bands", "estimation|files|paper|cli|notebook"),
+        ("estimation", "files|paper|cli|notebook"),
+        ("paper", "cli"),
+    ],
+)
+def test_imports_point_one_way(layer, forbidden):
+    files = list((ROOT / "dqlib" / layer).glob("*.py"))
+    nodes = [node for path in files for node in ast.walk(ast.parse(path.read_text()))]
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    assert "dqlib.errors" in modules
+    assert not [name for name in modules if re.match(rf"dqlib\.({forbidden})", name)]
+
+
+def test_importing_loads_neither_jupyter_nor_matplotlib():
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", "import sys, dqlib; print(*sys.modules)"], text=True
+    )
+    assert not {"matplotlib", "IPython", "papermill", "statsmodels"} & set(loaded.split())
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site packages")
+    (work := tmp_path / "work").mkdir()
+    inside = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
+    where = subprocess.check_output(
+        [sys.executable, "-c", "import dqlib; print(dqlib.__file__)"], **inside
+    )
+    assert where.startswith(str(site))
+    for command in (["init", "mine"], ["replicate", "--only", "method"]):
+        subprocess.check_output([sys.executable, "-m", "dqlib", *command], **inside)
+    made = ["mine/lessons/3_decompositions.ipynb", "figures/figure3.pdf", "build/report.html"]
+    assert all((work / name).exists() for name in made)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda p: p.name
+)
+def test_the_examples_in_the_manual_run(page, survey, tmp_path, monkeypatch):
+    names = {
+        "y": "visits",
+        "g": "insured",
+        "x": "age",
+        "c": "region",
+        "w": "weight",
+        "home": "household",
+    }
+    data = survey.assign(
+        g=survey["g"].map({0: "no", 1: "yes"}), lottery=survey["g"] ^ (survey["w"] > 1.8)
+    )
+    data.rename(columns=names).to_csv(tmp_path / "survey.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    scope = {}
+    for example in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+        exec(example, scope)
+    assert isinstance(scope["fit"], dq.Result)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: str(p.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []

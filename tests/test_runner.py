@@ -1,0 +1,150 @@
+"""`dqlib replicate`, end to end."""
+
+import json
+import re
+import signal
+import subprocess
+import sys
+import time
+
+import nbformat
+import pandas as pd
+import pytest
+
+from dqlib.cli import replicate, steps
+from dqlib.cli.main import main
+from tests.helpers import ROOT, contents
+
+
+def run(out, *options):
+    return main(["replicate", "--out", str(out), *options])
+
+
+def results(out):
+    return {name: data for name, data in contents(out).items() if not name.startswith("build")}
+
+
+@pytest.fixture
+def no_data(monkeypatch):
+    monkeypatch.setattr(replicate, "locate", lambda *_, **__: None)
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    """Results of an earlier full run."""
+    for name in ("figures/figure2.png", "figures/figure4.png", "tables/scorecard.csv"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes((ROOT / name).read_bytes())
+    return results(tmp_path)
+
+
+def test_oregon_replicates_strictly_and_repeats_byte_for_byte(oregon, tmp_path, capsys):
+    out = tmp_path / "a folder {x}"
+    assert run(out, "--only", "oregon", "--strict") == 0
+    assert capsys.readouterr().out.endswith(f"Report: {out / 'build' / 'report.html'}\n")
+    card = pd.read_csv(out / "tables" / "scorecard.csv")
+    assert list(card["status"][card["exhibit"] == "Figure 4"]) == ["matches"] * 11
+    first = results(out)
+    assert run(out, "--only", "oregon") == 0
+    assert results(out) == first
+    assert {"figures/figure4.pdf", "figures/figure4.png"} <= set(first)
+
+
+def test_a_quick_run_on_stand_ins_says_so_and_replaces_nothing(tmp_path, no_data, earlier, capsys):
+    only = ["--only", "outcomes", "oregon", "-p", "outcome", "hosp_num_mod_12m"]
+    assert run(tmp_path, "--quick", *only) == 0
+    now = results(tmp_path)
+    assert earlier.items() <= now.items()
+    assert {"figures/stand-in/quick/figure1.pdf", "figures/stand-in/quick/figure4.png"} <= set(now)
+    card = pd.read_csv(tmp_path / "tables/quick/scorecard.csv")
+    assert set(card["reason"]) == {"stand-in data", "not run"}
+    assert re.search(
+        r"data_oregon.dta is missing. Get it from https.*data/raw", capsys.readouterr().out
+    )
+
+    report = tmp_path / "build/quick/report.html"
+    assert all(
+        word in report.read_text() for word in ("<math", "Known discrepancies", "seed = 2020")
+    )
+    for link in re.findall(r'href="([^#].*?)"', report.read_text()):
+        page = (report.parent / link).read_text()
+        assert "SYNTHETIC STAND-IN" in page
+        assert not re.search(r'(src|href)="https?:', page)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["-p", "drwas", "5"], "parameter 'drwas'. Did you mean 'draws'"),
+        (["-p", "out", "x"], "runner itself sets"),
+        (["--strict"], "allows no stand-in"),
+        (["--jobs", "0"], "n_jobs=0"),
+    ],
+)
+def test_refusals_come_before_any_work(tmp_path, no_data, capsys, options, message):
+    assert run(tmp_path, *options) == 2
+    assert message in capsys.readouterr().err
+    assert not contents(tmp_path)
+
+
+@pytest.fixture
+def second_step(tmp_path_factory, monkeypatch):
+    """Replaces the notebooks by one that writes a figure and one with the given code."""
+    folder = tmp_path_factory.mktemp("shipped")
+    (folder / "notebooks").mkdir()
+    monkeypatch.setattr(steps, "shipped", lambda name: folder / name)
+
+    def write(code):
+        figure = "import os\nos.makedirs(out + '/figures')\nopen(out + '/figures/figure2.png', 'w').close()"
+        for name, source in (("method", figure), ("simulations", code)):
+            cells = [nbformat.v4.new_code_cell(text) for text in ("out = None", source)]
+            cells[0].metadata["tags"] = ["parameters"]
+            metadata = json.loads((ROOT / "notebooks/method.ipynb").read_text())["metadata"]
+            nbformat.write(
+                nbformat.v4.new_notebook(cells=cells, metadata=metadata),
+                folder / f"notebooks/{name}.ipynb",
+            )
+        return ["--only", "method", "simulations"]
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"), [("1 / 0", "ZeroDivisionError"), ("import os; os._exit(1)", "died")]
+)
+def test_a_failure_names_its_cause_and_leaves_results_whole(
+    tmp_path, earlier, second_step, capsys, code, cause
+):
+    assert run(tmp_path, *second_step(code)) == 1
+    assert re.search(f"simulations.ipynb failed.*{cause}", capsys.readouterr().err)
+    assert results(tmp_path) == earlier
+
+
+def test_strict_fails_on_a_row_that_differs(tmp_path, second_step):
+    assert run(tmp_path, "--strict", *second_step("pass")) == 1
+    assert "differs" in (tmp_path / "tables/scorecard.csv").read_text()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_leaves_results_whole(tmp_path, earlier, number):
+    command = [
+        sys.executable,
+        "-m",
+        "dqlib",
+        "replicate",
+        "--only",
+        "simulations",
+        "--out",
+        tmp_path,
+    ]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as process:
+        assert "simulations" in process.stdout.readline()
+        time.sleep(4)
+        process.send_signal(number)
+        errors = process.communicate(timeout=40)[1]
+    assert process.returncode == 130
+    assert "interrupted in simulations.ipynb" in errors
+    assert "Traceback" not in errors
+    assert contents(tmp_path) == earlier
