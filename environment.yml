@@ -28,6 +28,7 @@ dependencies:
       - pandas
       - papermill
       - pooch
+      - psutil
       - pyarrow
       - pyreadstat
       - pytest

@@ -27,6 +27,8 @@ def measure(name: str) -> None:
                 sizes = [each.memory_info().rss for each in (root, *root.children(recursive=True))]
                 total, largest = max(total, sum(sizes)), max(largest, *sizes)
             time.sleep(0.1)
+        if process.returncode:
+            sys.exit(f"The case {name} failed.")
         rows = json.loads(process.communicate()[0])
     peak = f"; {total / 1e9:.2f} GB in all, {largest / 1e9:.2f} GB in one process"
     for what, text, target in rows:

@@ -21,14 +21,14 @@ FAMILIES = {
     "cauchit": sm.families.Binomial(LINKS.Cauchy()),
     "linear": sm.families.Gaussian(),
 }
-#: The estimate and two draws at one threshold: three fits. It ignores the second threshold.
+#: The estimate and two draws: three fits at each threshold.
 R_TIMING = """
 arguments <- commandArgs(TRUE)
 table <- as.matrix(read.csv(arguments[1], header = FALSE))
-solver <- if (arguments[3] == "fastest") list(method = 3) else NULL
+solver <- if (arguments[2] == "fastest") list(method = 3) else NULL
 seconds <- system.time(suppressWarnings(discreteQ::discreteQ(
   table[, 1], table[, 2], table[, -(1:2)], decomposition = TRUE, bsrep = 2,
-  ys = c(max(table[table[, 1] <= as.numeric(arguments[2]), 1]), 1e9), par.estim = solver
+  ys = as.numeric(arguments[-(1:2)]), par.estim = solver
 )))[["elapsed"]]
 cat("\\n", seconds)
 """
@@ -59,16 +59,19 @@ def glm_loop(
     return (time.perf_counter() - started) / len(thresholds), np.array(values)
 
 
-def discreteq(x: Array, y: Array, fitted: Array, threshold: float, solver: str) -> float | None:
+def discreteq(x: Array, y: Array, fitted: Array, thresholds: Array, solver: str) -> float | None:
     """Seconds per fit in discreteQ; None if it is not installed."""
     probe = ["Rscript", "-e", "library(discreteQ)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         return None
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(
-            file := Path(folder, "design.csv"), np.column_stack([y, fitted, x]), "%.17g", ","
+            file := Path(folder, "design.csv"),
+            np.column_stack([y, fitted, full_rank(x, fitted)]),
+            "%.17g",
+            ",",
         )
         (script := Path(folder, "timing.R")).write_text(R_TIMING)
-        command = ["Rscript", str(script), str(file), str(threshold), solver]
+        command = ["Rscript", str(script), str(file), solver, *map(str, thresholds)]
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    return float(printed.split()[-1]) / 3
+    return float(printed.split()[-1]) / (3 * len(thresholds))

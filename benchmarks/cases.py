@@ -69,8 +69,10 @@ def cpp() -> Rows:
     settings, (x, y, fitted) = datasets.cpp_settings(data), _cpp_design(data)
     fit = partial(dq.decompose, data.table, draws=DRAWS, **settings, **COMMON)
     ours, rows = _against_glm("CPP stand-in, 7 years", fit, x, y, fitted, "logit", "2,500×")
+    ranks = np.unique(y, return_inverse=True)[1]  # whole numbers pass through text unchanged
+    thresholds = np.quantile(ranks, [0.1, 0.5, 0.9], method="inverted_cdf")
     for solver in ("default", "fastest"):
-        theirs = baselines.discreteq(x, y, fitted, float(np.median(y)), solver)
+        theirs = baselines.discreteq(x, ranks, fitted, thresholds, solver)
         text = f"{theirs:.2f} s a fit: **{theirs / ours:,.0f}×**" if theirs else "not installed"
         rows.append((f"The same against discreteQ, {solver} solver", text, ""))
     return rows

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import dqlib as dq
 from dqlib.bands.steps import Array
 
 CUTS = np.array([-1.0, 0.0, 1.0, 2.0])
+OPTIONS: dict[str, Any] = {"weights": "w", "cluster": "home", "draws": 399, "n_jobs": 1}
 #: A replication: a random stream and a seed in; a result and the true functions out.
 Case = Callable[[np.random.Generator, int], tuple[dq.Result, dict[int, Array]]]
 
@@ -38,7 +40,7 @@ def treatment(
     data["d"] = 1 * (rng.random(n) < special.expit(0.5 * data["x"]))
     data["y"] = np.digitize(data["x"] + 0.5 * data["d"] + data["luck"], CUTS)
     data["k"] = data.groupby("d").cumcount() % categories
-    options = {"weights": "w", "cluster": "home", "draws": 399, "seed": seed, "n_jobs": 1}
+    options = OPTIONS | {"seed": seed}
     fit = dq.quantile_effect(data, "y", "d", covariates="x + C(k)", bootstrap=bootstrap, **options)
     return fit, {0: _truth(0), 1: _truth(0.5)}
 
@@ -54,7 +56,7 @@ def compliers(
     data["d"] = np.choose(kind, [data["z"], 0, 1])
     latent = data["x"] + 0.5 * data["d"] + np.choose(kind, [0, -1, 1]) + data["luck"]
     data["y"] = np.digitize(latent, CUTS)
-    options = {"weights": "w", "cluster": "home", "draws": 399, "seed": seed, "n_jobs": 1}
+    options = OPTIONS | {"seed": seed}
     fit = dq.complier_effect(data, "y", "d", instrument="z", covariates="s", **options)
     return fit, {0: _truth(0), 1: _truth(0.5)}
 

@@ -95,7 +95,8 @@ def second_step(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(steps, "shipped", lambda name: folder / name)
 
     def write(code):
-        figure = "import os\nos.makedirs(out + '/figures')\nopen(out + '/figures/figure2.png', 'w').close()"
+        figure = "import os\nos.makedirs(out + '/figures')\n"
+        figure += "open(out + '/figures/figure2.png', 'w').close()"
         for name, source in (("method", figure), ("simulations", code)):
             cells = [nbformat.v4.new_code_cell(text) for text in ("out = None", source)]
             cells[0].metadata["tags"] = ["parameters"]

@@ -8,8 +8,8 @@ from scipy import stats
 
 import dqlib as dq
 from benchmarks.baselines import full_rank, glm_average
-from dqlib.estimation import links, newton, refit
 from dqlib.estimation.options import MODELS
+from dqlib.estimation.solver import links, newton, refit
 from tests.helpers import assert_same
 
 TERMS = "C(staff) + low + high + age + I(age**2) + I(age**3) + I(age**4) + I(age**5)"

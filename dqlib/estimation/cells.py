@@ -7,9 +7,10 @@ from scipy import sparse
 
 from dqlib.bands.steps import Array
 from dqlib.errors import listing
-from dqlib.estimation.basis import Basis, coordinates, distinct_rows, unidentified_columns
+from dqlib.estimation.bootstrap import TRACE
 from dqlib.estimation.formula import Design
 from dqlib.estimation.sample import Sample
+from dqlib.estimation.solver.basis import Basis, coordinates, distinct_rows, unidentified_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,11 @@ class Tally:
     def full_sample(self) -> Array:
         """The weights of the units in the sample itself, as a block of one draw."""
         return np.ones((self.to_atoms.shape[1], 1))
+
+    def present(self, total: Array) -> Array:
+        """Which cells have a row in each draw, given the cells' `total` weights."""
+        in_sample = self.to_cells @ self.to_atoms.sum(axis=1)
+        return np.asarray(total > 10 * TRACE * in_sample[:, None])
 
     def shares(self, weights: Array) -> Array:
         """The distribution of the covariates: each target cell's share of the weight."""

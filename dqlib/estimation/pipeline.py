@@ -9,20 +9,14 @@ import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.bands.support import Observed
-from dqlib.errors import InputError, check_choice, warn
-from dqlib.estimation import columns, grid
+from dqlib.errors import InputError, warn
+from dqlib.estimation import grid
 from dqlib.estimation.bootstrap import Bootstrap
 from dqlib.estimation.cells import Average, Cells, Tally
-from dqlib.estimation.models import (
-    DistributionRegression,
-    Frequencies,
-    Linearised,
-    Model,
-    PoissonRegression,
-    Values,
-)
-from dqlib.estimation.options import MAX_STORED, MAX_WORKING, MODELS, Options, check_size
-from dqlib.estimation.sample import Request, Sample, build_sample, cluster_cautions
+from dqlib.estimation.models import Frequencies, Model, Values
+from dqlib.estimation.options import Options
+from dqlib.estimation.regression import DistributionRegression, Linearised, PoissonRegression
+from dqlib.estimation.sample import Sample
 from dqlib.parallel import map_blocks, single_threaded
 from dqlib.result import Record, Result
 
@@ -140,84 +134,6 @@ class DrawBlock:
     def __call__(self, block: range) -> list[Values]:
         weights = self.bootstrap.weights(block)
         return [model.draws(weights) for model in self.models]
-
-
-def prepare(
-    request: Request, planner: Callable[[Sample], Plan], model: str, given: dict[str, Any]
-) -> Analysis:
-    """Check everything, and drop the rows that cannot be used."""
-    options, model = Options.parse(given), check_choice("model", model, MODELS)
-    with single_threaded():
-        sample, plan, cells, cautions = _overlapping_sample(request, planner, model, options)
-    if model.startswith("poisson"):
-        _check_counts(sample, model)
-    thresholds = grid.choose_thresholds(sample, options)
-    seen = {key: np.unique(sample.outcome[rows]) for key, rows in plan.rows.items()}
-    observed = replace(grid.observe(sample), by_key=seen)
-    observed.supports(options.support, list(seen))
-    bootstrap = Bootstrap.of(sample, options, len(request.data))
-    _check_sizes(cells, len(thresholds), bootstrap)
-    cautions += cluster_cautions(sample) + bootstrap.cautions(sample.clusters)
-    return Analysis(
-        sample, plan, cells, model, options, thresholds, observed, bootstrap, (*cautions,)
-    )
-
-
-def _overlapping_sample(
-    request: Request, planner: Callable[[Sample], Plan], model: str, options: Options
-) -> tuple[Sample, Plan, dict[Any, Cells], list[str]]:
-    """Dropping rows can take a category from another group, so this repeats until all overlap."""
-    sample = build_sample(request, options)
-    culprits: dict[str, None] = {}
-    outside = np.zeros(len(request.data), dtype=bool)
-    while True:
-        plan = planner(sample)
-        cells = {key: Cells.of(sample, average, model) for key, average in plan.averages.items()}
-        lacking = [each for each in cells.values() if each.outside is not None]
-        if not lacking:
-            break
-        culprits |= {each.culprits: None for each in lacking}
-        bad = np.zeros(len(sample.rows), dtype=bool)
-        for each in lacking:
-            bad[each.outside] = True
-        problem = f"No overlap in {' and '.join(culprits)}: {bad.sum():,} rows cannot be predicted"
-        if any(bad[rows].all() for rows in sample.strata().values()):
-            raise InputError(
-                f"{problem}, a whole group among them. A covariate that copies the group, or that "
-                "never varies where the model is fitted, must be left out."
-            )
-        if options.overlap == "raise":
-            raise InputError(
-                f"{problem}, as the fitted group has no row like them. Merge or remove the term, "
-                "or drop these rows from the whole analysis with overlap='drop'."
-            )
-        outside[sample.rows[bad]] = True
-        sample = build_sample(request, options, outside)
-    caution = (
-        f"Dropped {outside.sum():,} rows without overlap in {' and '.join(culprits)}. "
-        "The result describes the remaining rows."
-    )
-    return sample, plan, cells, [caution] if culprits else []
-
-
-def _check_counts(sample: Sample, model: str) -> None:
-    bad = (sample.outcome < 0) | (sample.outcome % 1 != 0)
-    if bad.any():
-        raise InputError(
-            f"model={model!r} needs counts, but the outcome {sample.scale.outcome!r} is negative "
-            f"or fractional: {columns.rows_named(sample.frame.iloc[:, 0], bad)}. Use model='logit'."
-        )
-
-
-def _check_sizes(cells: Mapping[Any, Cells], thresholds: int, bootstrap: Bootstrap) -> None:
-    fewer, stored = "Use fewer thresholds", bootstrap.draws * thresholds * len(cells)
-    check_size("Draws x thresholds x distributions", stored, MAX_STORED, f"{fewer} or draws.")
-    widths = [each.bases[0].shape[1] for each in cells.values() if each.bases]
-    hessians = thresholds * sum(width**2 for width in widths)
-    check_size("Thresholds x squared columns", hessians, MAX_WORKING, f"{fewer} or covariates.")
-    if bootstrap.scheme == "multiplier":
-        size = thresholds * bootstrap.n_units * len(widths)
-        check_size("Thresholds x rows x models", size, MAX_WORKING, f"{fewer}.")
 
 
 def _solver_cautions(blocks: list[list[Values]], draws: int) -> list[str]:

@@ -12,7 +12,8 @@ from dqlib.bands.spread import robust_standard_error
 from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.errors import InputError, listing
 from dqlib.estimation.cells import Average
-from dqlib.estimation.pipeline import Analysis, Plan, prepare
+from dqlib.estimation.pipeline import Analysis, Plan
+from dqlib.estimation.prepare import prepare
 from dqlib.estimation.sample import Groups, Request, Sample
 from dqlib.names import resolve
 

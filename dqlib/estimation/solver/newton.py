@@ -6,8 +6,8 @@ Under separation the coefficients grow until the predictions have reached their 
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimation.basis import Basis
-from dqlib.estimation.links import Link
+from dqlib.estimation.solver.basis import Basis
+from dqlib.estimation.solver.links import Link
 
 MAX_ITERATIONS = 200
 #: Convergence is judged by the Newton decrement: the squared distance to go, in standard errors.
@@ -32,6 +32,7 @@ def newton(
     index = basis @ beta
     value = link.log_likelihood(index, events, total).sum(axis=0)
     close = np.zeros(len(live), dtype=bool)
+    earlier = np.full(len(live), np.inf)
     for iteration in range(MAX_ITERATIONS):
         residual, curvature = link.score(index, events, total)
         if close.any() and not link.canonical:  # the expected curvature is safer, but slower
@@ -40,7 +41,9 @@ def newton(
         step = basis.solve(curvature, gradient)
         decrement = (gradient * step).sum(axis=0)
         goal = tolerance if iteration < PATIENCE else max(tolerance, NEAR)
-        step *= decrement > 0
+        # Once only separation is left, each step gains the same factor: take several at once.
+        creeping = (decrement < 0.01) & (np.abs(decrement / earlier - 0.37) < 0.03)
+        step *= np.where(creeping, 8, decrement > 0)
         size, index, value = _backtrack(link, index, basis @ step, value, events, total)
         beta[:, live] += size * step
         done = np.abs(decrement) < goal
@@ -48,6 +51,7 @@ def newton(
         if done.all():
             break
         close = ((decrement > 0) & (decrement < 1) & (size == 1))[~done]
+        earlier = decrement[~done]
         if done.any():
             live, value = live[~done], value[~done]
             index, events, total = index[:, ~done], events[:, ~done], total[:, ~done]

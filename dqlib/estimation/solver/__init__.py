@@ -1,0 +1,1 @@
+"""One regression: its coordinates, its likelihood, an exact solver and a fast one."""
