@@ -93,13 +93,15 @@ def execute(
 
 
 def _tidy(notebook: Any) -> None:
-    """Remove what belongs to the run and not to the reader: timings, paths and progress bars."""
+    """Remove what belongs to the run and not to the reader: timings, paths, bars, widgets."""
     notebook.metadata.pop("papermill", None)
     notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
         for key in ("papermill", "execution"):
             cell.metadata.pop(key, None)
-        if cell.cell_type == "code":
+        if "live" in cell.metadata.get("tags", ()):
+            cell.outputs = []  # a widget dies with its kernel
+        elif cell.cell_type == "code":
             for output in cell.outputs:
                 if output.get("name") == "stderr":
                     output.text = BAR.sub("", output.text)

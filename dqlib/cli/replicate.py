@@ -34,7 +34,7 @@ def replicate(options: Namespace) -> int:
         for number, step in enumerate(steps, 1):
             print(f"[{number}/{len(steps)}] {step.name}", flush=True)
             runs.append(_run(step, stage, files, options))
-        card = scorecard.score({r.step.name: scorecard.Evidence(r.folder, r.excuse) for r in runs})
+        card = scorecard.score({run.step.name: run.evidence for run in runs})
         page = report.render(runs, card, files, time.perf_counter() - started)
         write_text(stage / "build" / "report.html", page)
 

@@ -36,13 +36,14 @@ def _exhibits(runs: list[Run]) -> list[dict[str, Any]]:
     exhibits = []
     for name in (name for name in CAPTIONS if name in found):
         run, path = found[name]
-        title = re.sub(r"(?<=[a-z])(\d)", r" \1", name).replace("_", " ").capitalize()
+        numbered = re.fullmatch(r"(figure|table)(\d)", name)
+        title = f"{numbered[1].title()} {numbered[2]}" if numbered else "Beyond the paper"
         exhibit: dict[str, Any] = {"title": title, "caption": CAPTIONS[name]}
         exhibit |= {"step": run.step.name, "excuse": run.excuse}
         if path.suffix == ".png":
             exhibit["image"] = base64.b64encode(path.read_bytes()).decode()
         else:
-            table = pd.read_csv(path)
+            table = pd.read_csv(path).rename(columns=lambda column: column.replace("_", " "))
             exhibit |= {"table": table.to_html(index=False), "long": len(table) > 30}
         exhibits.append(exhibit)
     return exhibits

@@ -10,6 +10,7 @@ from dqlib.errors import InputError, suggestion
 from dqlib.files.shipped import shipped
 from dqlib.notebook import as_value
 from dqlib.paper.schema import CPP_SCORES
+from dqlib.paper.scorecard import Evidence
 from dqlib.paper.simulation import REPLICATIONS
 
 #: Parameters that the runner sets from its own options.
@@ -80,6 +81,11 @@ class Run:
             return "stand-in data"
         changed = ", ".join(name for name in self.step.changes if name != "seed")
         return "a quick run" if self.quick else f"changed parameters ({changed})" if changed else ""
+
+    @property
+    def evidence(self) -> Evidence:
+        """A stand-in's invented numbers are kept out of the scorecard, where they could mislead."""
+        return Evidence(None if self.stand_in else self.folder, self.excuse)
 
     @property
     def data(self) -> str:

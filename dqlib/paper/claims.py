@@ -17,7 +17,10 @@ class Claim:
     def tolerance(self) -> str:
         if isinstance(self.accepts, bool) or self.accepts[0] == self.accepts[1]:
             return "exact"
-        return "{:g} to {:g}".format(*self.accepts)
+        low, high = self.accepts
+        if INF in (-low, high):
+            return f"at least {low:g}" if high == INF else f"at most {high:g}"
+        return f"{low:g} to {high:g}"
 
     def holds(self, ours: Any) -> bool:
         if isinstance(self.accepts, bool):

@@ -25,11 +25,11 @@ CAPTIONS = {
     "table2": "Coverage and power of the bands: ordered outcomes.",
     "table3": "The band for the quantile effect beside three rivals: count outcomes.",
     "table4": "The band for the quantile effect beside three rivals: ordered outcomes.",
-    "oregon_compliers": "Beyond the paper: the effect of enrolment in Medicaid on the compliers.",
-    "simulation_curves": "Beyond the paper: coverage, power and band length against sample size.",
-    "rivals_large_n": "Beyond the paper: the rivals at the sample sizes that it leaves out.",
-    "monte_carlo_errors": "Beyond the paper: the Monte Carlo standard error of each cell.",
-    "own_design": "Coverage, power and band length in your own design.",
+    "oregon_compliers": "The effect of enrolment in Medicaid on the compliers.",
+    "simulation_curves": "Coverage, power and band length against sample size.",
+    "rivals_large_n": "The rivals at the sample sizes that the paper leaves out.",
+    "monte_carlo_errors": "The Monte Carlo standard error of each cell.",
+    "own_design": "Coverage, power and band length in the notebook's own design.",
 }
 
 
