@@ -1,6 +1,7 @@
 """The timed cases. Each returns rows of (what, measurement, target)."""
 
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -98,6 +99,19 @@ def multiplier() -> Rows:
     ]
 
 
+def variants() -> Rows:
+    data, parts = datasets.cpp("7years", "stand-in"), []
+    options = datasets.cpp_settings(data, thin=12) | COMMON | {"draws": 128}
+    changes = [{"model": model} for model in ("logit", "probit", "cloglog", "linear", "cauchit")]
+    for change in [*changes, {"bootstrap": "empirical"}]:
+        with warnings.catch_warnings(action="ignore"):
+            seconds, fit = timed(dq.decompose, data.table, **options, **change)
+        each = 1e3 * seconds * CORES / (len(fit.thresholds) * 129)
+        parts.append(f"{' '.join(change.values())} {each:.1f}")
+    what = "CPP stand-in, other options (7 thresholds, 128 draws, so set-up weighs more)"
+    return [(what, "ms a fit: " + ", ".join(parts), "")]
+
+
 def scaling() -> Rows:
     seconds = []
     for rows in (stand_in.CPP_ROWS, 10 * stand_in.CPP_ROWS):
@@ -173,6 +187,7 @@ CASES: dict[str, Callable[[], Rows]] = {
     "memory": partial(memory, DRAWS),
     "draws": partial(memory, 10 * DRAWS),
     "multiplier": multiplier,
+    "variants": variants,
     "dense": dense,
     "scaling": scaling,
     "million": million,

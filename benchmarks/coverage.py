@@ -40,7 +40,7 @@ def treatment(
     data["d"] = 1 * (rng.random(n) < special.expit(0.5 * data["x"]))
     data["y"] = np.digitize(data["x"] + 0.5 * data["d"] + data["luck"], CUTS)
     data["k"] = data.groupby("d").cumcount() % categories
-    options = OPTIONS | {"seed": seed}
+    options: dict[str, Any] = {**OPTIONS, "seed": seed}
     fit = dq.quantile_effect(data, "y", "d", covariates="x + C(k)", bootstrap=bootstrap, **options)
     return fit, {0: _truth(0), 1: _truth(0.5)}
 
@@ -56,7 +56,7 @@ def compliers(
     data["d"] = np.choose(kind, [data["z"], 0, 1])
     latent = data["x"] + 0.5 * data["d"] + np.choose(kind, [0, -1, 1]) + data["luck"]
     data["y"] = np.digitize(latent, CUTS)
-    options = OPTIONS | {"seed": seed}
+    options: dict[str, Any] = {**OPTIONS, "seed": seed}
     fit = dq.complier_effect(data, "y", "d", instrument="z", covariates="s", **options)
     return fit, {0: _truth(0), 1: _truth(0.5)}
 

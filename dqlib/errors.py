@@ -37,6 +37,14 @@ def native(value: Any) -> Any:
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
 
 
+def digits(value: float) -> str:
+    """A number for a reader: four to six significant digits, all whole ones, and no exponent."""
+    if abs(value) >= 1e5:
+        return f"{value:.0f}"
+    count = 6 if abs(value) >= 100 else 4
+    return np.format_float_positional(value, count, unique=False, fractional=False, trim="-")
+
+
 def listing(values: Iterable[Any], most: int = 8) -> str:
     """The first few values, for a message."""
     items = list(values)

@@ -62,7 +62,7 @@ def from_draws(
 
     # With no sample to show where a named support ends, it ends where the estimates leave no mass.
     stacked = np.stack(list(points.values()))
-    low = grid[0] if grid[0] == 0 or stacked[:, 0].max() <= TOLERANCE else -np.inf
+    low = grid[0] if stacked[:, 0].max() <= TOLERANCE else -np.inf
     high = grid[-1] if stacked[:, -1].min() >= 1 - TOLERANCE else np.inf
     first, *others = points
     record = Record(
@@ -132,6 +132,6 @@ def _check_comparable(a: Result, b: Result) -> None:
     fingerprints = {a._record.fingerprint, b._record.fingerprint} - {None}
     if len(fingerprints) > 1 or a._n_draws != b._n_draws:
         raise InputError(
-            "The fits are not on the same bootstrap draws. Give both the same rows, seed, draws, "
-            "bootstrap and cluster."
+            "The fits are not on the same bootstrap draws. Give both the same rows in the same "
+            "order, and the same seed, draws, bootstrap and cluster."
         )

@@ -17,7 +17,7 @@ def fold(name: Any) -> str:
 def resolve(name: Any, valid: Collection[Any], what: str) -> Any:
     """The member of `valid` equal to `name`, or else the only one that is spelled like it."""
     if isinstance(name, Hashable):
-        exact = [item for item in valid if item == name]
+        exact = [item for item in valid if item in {name}]
         alike = [item for item in valid if fold(name) in _spellings(item)]
         if exact or len(alike) == 1:
             return (exact or alike)[0]

@@ -48,8 +48,9 @@ def share_heights(axes: list[Axes]) -> None:
         ax.set_ylim(min(limits), max(limits))
 
 
-def note_level(figure: Figure, level: float) -> None:
-    figure.supxlabel(f"Shaded: {100 * level:g}% joint confidence bands", fontsize="small")
+def note_level(figure: Figure, level: float, what: str = "") -> None:
+    note = f"{what} Shaded: {100 * level:g}% joint confidence bands.".strip()
+    figure.supxlabel(plain(note, 130), fontsize="small")
 
 
 def draw_band(band: Band, ax: Axes | None, color: Any, offset: float, hull: bool) -> Axes:
@@ -135,7 +136,8 @@ def _label_axes(ax: Axes, band: Band, values: Array) -> None:
     axis.set_label_text(plain(outcome, 36))
     if labels and not isinstance(band, EffectBand):
         slant = {} if isinstance(band, QuantileBand) else {"rotation": 30, "ha": "right"}
-        axis.set_ticks(range(len(labels)), [plain(label, 18) for label in labels], **slant)
+        names = [plain(label, 60 if slant else 18) for label in labels]
+        axis.set_ticks(range(len(labels)), names, **slant)
     elif is_whole(values):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if isinstance(band, ProbabilityBand) and ax.get_autoscaley_on():
@@ -156,7 +158,15 @@ def draw_together(bands: Iterable[Band], ax: Axes, title: str, *, hull: bool = F
     if len(members) > 1:
         lines = [artist for artist in ax.collections if artist.get_gid() == "estimate"]
         corner: Any = "upper left" if isinstance(members[0], ProbabilityBand) else "lower right"
-        ax.legend(lines, [str(line.get_label()) for line in lines], loc=corner, frameon=False)
+        crowded: dict[str, Any] = {"ncols": -(-len(lines) // 10), "fontsize": "xx-small"}
+        names = [str(line.get_label()) for line in lines]
+        ax.legend(
+            lines,
+            names,
+            loc=corner,
+            frameon=False,
+            **(crowded if len(lines) > 6 or max(map(len, names)) > 24 else {}),
+        )
     ax.set_title(plain(title))
     return ax
 
@@ -192,7 +202,7 @@ def draw_result(result: "Result") -> Figure:
         ax.remove()
     if decomposition:
         share_heights(axes)
-    note_level(figure, result.level)
+    note_level(figure, result.level, f"{result._record.estimand}.")
     return figure
 
 
@@ -218,7 +228,7 @@ def draw_histogram(
         ax.legend(bars, [plain(name, 30) for name in samples], frameon=False)
     if labels:
         ax.set_xticks(
-            range(len(labels)), [plain(label, 18) for label in labels], rotation=30, ha="right"
+            range(len(labels)), [plain(label, 60) for label in labels], rotation=30, ha="right"
         )
     elif is_whole(values):
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

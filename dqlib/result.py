@@ -21,7 +21,7 @@ from dqlib.bands.shape import Shape, check_shape
 from dqlib.bands.spread import Spread, check_level, check_range
 from dqlib.bands.steps import TOLERANCE, Array, frozen
 from dqlib.bands.support import Observed, check_support
-from dqlib.errors import InputError, check_choice, warn
+from dqlib.errors import InputError, check_choice, digits, warn
 from dqlib.names import Named
 
 if TYPE_CHECKING:
@@ -117,12 +117,12 @@ class Result:
                 "band may not cover there. Narrow the range."
             )
         for (key, band), errors in zip(self.cdf.items(), self._problem.spread.errors, strict=True):
-            reached, support = band.estimate(self.thresholds[-1]), self._problem.supports[key]
-            if reached < high - TOLERANCE and support.high > self.thresholds[-1]:
+            if (reached := band.estimate(self.thresholds[-1])) < high - TOLERANCE:
                 found.append(
                     f"The distribution function of {key!r} reaches only {reached:.3g} on the "
-                    "thresholds; higher quantiles are put at the top of the support. Add higher "
-                    "thresholds or narrow quantile_range."
+                    "thresholds; higher quantiles are put at the top of the support "
+                    f"({self._problem.supports[key].high:g}). Add higher thresholds or narrow "
+                    "quantile_range."
                 )
             if errors.max() <= TOLERANCE:
                 found.append(
@@ -261,7 +261,8 @@ class Result:
 
     def _overview(self) -> pd.DataFrame:
         table = self.summary()
-        cells = [f"{r.estimate:.4g} [{r.lower:.4g}, {r.upper:.4g}]" for r in table.itertuples()]
+        ends = table[["estimate", "lower", "upper"]].to_numpy()
+        cells = ["{} [{}, {}]".format(*map(digits, row)) for row in ends]
         probabilities = table["probability"].unique()
         titles = (table["function"] + " " + table["name"])[:: len(probabilities)]
         index = pd.Index([f"{a:.4g}" for a in probabilities], name="probability")

@@ -1,7 +1,11 @@
 """Inputs that trip the tools of this field: the right answer, or an error that names the cause."""
 
+import re
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import dqlib as dq
@@ -37,6 +41,13 @@ def test_any_coding_of_the_group(survey, keys):
         ({"covariates": "y ~ x"}, "right-hand side"),
         ({"covariates": "np.log(x)"}, r"'np.log\(x\)' is infinite or undefined in the rows"),
         ({"covariates": "np.lg(x)"}, "cannot be built"),
+        ({"covariates": "x + x^2"}, r"I\(x\*\*2\)"),
+        ({"covariates": "x + np.exp(x)**2"}, "must be written"),
+        ({"covariates": "I(x^2)"}, r"with \*\*"),
+        ({"covariates": "I(1)"}, "covariates"),
+        ({"covariates": "np.where(x > 0, 'p', 'n')"}, r"wrap it in C\(\)"),
+        ({"thresholds": [[1], [2, 3]]}, "must be numbers"),
+        ({"baseline": pd.NA}, "no baseline"),
         ({"covariates": "x + y"}, "outcome 'y' is also among the covariates"),
         ({"model": "logti"}, "Did you mean 'logit'"),
         ({"clusters": "home"}, "no option 'clusters' here. Did you mean 'cluster'"),
@@ -144,6 +155,11 @@ def test_an_id_in_large_data_is_refused_before_any_dummy_is_built():
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
+        (
+            60,
+            {"covariates": "x * c", "outcome": "w", "thresholds": [1, 2]},
+            "6 coefficients for 30 rows",
+        ),
         (600, {"cluster": "c"}, "only 3 clusters"),
         (100, {"outcome": "x", "quantile_range": (0.01, 0.99)}, "sample is too small"),
         (600, {"bootstrap": 1 - np.eye(600)}, "Jackknife"),
@@ -154,11 +170,26 @@ def test_an_id_in_large_data_is_refused_before_any_dummy_is_built():
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The sample is too small")
 def test_warnings_stay_with_the_result(survey, rows, options, message):
     with pytest.warns(dq.InferenceWarning, match=message) as caught:
         fit = effect(survey[:rows], **options)
+    assert re.search(message, str(caught[0].message))
     assert caught[0].filename == __file__
     assert str(caught[0].message) in fit.notes
+
+
+def test_a_dominant_weight_warns(survey):
+    with pytest.warns(dq.InferenceWarning, match="unequal weights that they count as 2,"):
+        effect(with_value(survey, "w", 1000.0), weights="w", quantile_range=(0.3, 0.7))
+
+
+def test_decimals_and_arrow_columns_are_numbers(survey):
+    x = survey["x"].mask(survey.index == 3)
+    plain = effect(survey.assign(x=x), covariates="x")
+    arrow = pd.Series(pa.array(x.to_numpy(), from_pandas=False), dtype="float64[pyarrow]")
+    for column in (arrow, x.map(Decimal, na_action="ignore")):
+        assert_same(effect(survey.assign(x=column), covariates="x"), plain)
 
 
 def test_a_group_with_a_constant_outcome_warns(survey):
@@ -173,7 +204,7 @@ def test_a_two_valued_outcome(survey):
         assert fit.cdf[0].estimate(0) == pytest.approx(1 - yes[survey["g"] == 0].mean())
 
 
-@pytest.mark.filterwarnings("ignore:The sample is too small")
+@pytest.mark.filterwarnings("ignore:The sample is too small", "ignore:A model has")
 @pytest.mark.parametrize("model", MODELS[:4])
 def test_complete_separation_with_two_constant_columns(model):
     rows = pd.DataFrame({"y": [1, 1, 0, 0], "x": [0, 0, 2, 1], "a": 1, "b": 1})
@@ -203,6 +234,7 @@ def test_a_rare_dummy_at_a_tail_threshold_is_quiet(survey, model, recwarn):
         (dq.shift_effect, {"shift": {"c": 1}, "covariates": "c"}, "not numeric"),
         (dq.shift_effect, {"shift": {"g": 1}, "covariates": "C(g)"}, "outside its categories"),
         (dq.shift_effect, {"shift": {"w": -1}, "covariates": "np.log(w)"}, "after the shift"),
+        (dq.shift_effect, {"shift": {"x": 1}, "covariates": "I(x - x.mean())"}, "whole column"),
         (dq.shift_effect, {"shift": 1, "covariates": "x"}, "map columns to amounts"),
         (dq.complier_effect, {"treatment": "g", "instrument": "c"}, "instrument 'c' must have two"),
         (dq.quantiles, {"covariates": "x"}, "no option 'covariates' here"),

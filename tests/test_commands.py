@@ -41,7 +41,7 @@ def test_analyze_leaves_everything(file, tmp_path):
     assert list(pd.read_csv(out / "summary.csv")["upper"]) == list(direct.summary()["upper"])
     page = (out / "analysis.html").read_text()
     assert "&lt;b&gt;" in page
-    assert not any(text in page for text in ("<b>", "<script", 'src="http', ".unfinished"))
+    assert not any(text in page for text in ("<b>", "<script", 'src="http', ".unfinished", "mdvis"))
 
 
 @pytest.mark.parametrize(
@@ -73,6 +73,15 @@ def test_the_options_choose_the_estimand(file, options, keys):
     assert ("x" in sample.overlap().index) == ("covariates" in options)
 
 
+def test_a_text_outcome_can_be_put_in_order(survey):
+    data = own_data.put_in_order(survey, "C", "[B, c, a]")
+    assert dq.quantiles(data, "c", seed=1).estimates["c"][0] == pytest.approx(
+        (survey["c"] == "b").mean()
+    )
+    with pytest.raises(dq.InputError, match="no place in order for 'a'"):
+        own_data.put_in_order(survey, "c", "[b, c]")
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -100,7 +109,7 @@ def test_plain_papermill_from_another_folder_with_text_parameters(file, tmp_path
     given = {
         "file": file.name,
         "outcome": "y",
-        "group": "None",
+        "group": "none",
         "thresholds": "[1, 2, 6]",
         "out": "o",
     }

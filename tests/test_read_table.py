@@ -87,6 +87,21 @@ def test_row_names_from_r(read):
     assert list(read('"","a"\n"1",5\n"2",7\n')["a"]) == [5, 7]
 
 
+def test_headers_that_are_hard_to_find(read):
+    assert list(read("Survey, wave 1\n\ny,g\n1,a\n2,b\n")) == ["y", "g"]
+    assert list(read("y,g,,\n1,a,3,w\n2,b,4,w\n")) == ["y", "g", "column 3", "column 4"]
+    assert list(read("y,g\nNA,a\n2,b\n3,b\n")) == ["y", "g"]
+
+
+def test_yes_and_no_among_other_answers(read):
+    assert set(read("g,y\nYes,1\nyes,2\nNO,3\nRefused,4\n")["g"]) == {"yes", "no", "Refused"}
+
+
+def test_ids_that_merge_as_numbers_warn(read):
+    with pytest.warns(dq.InferenceWarning, match=r"'1\.1' and '1\.10'"):
+        read("id,y\n1.1,1\n1.10,2\n")
+
+
 def test_long_ids_keep_their_digits(read):
     assert read("id,y\n90071992547409921,1\n90071992547409922,2\n,3\n")["id"].nunique() == 2
 
@@ -99,6 +114,8 @@ def test_long_ids_keep_their_digits(read):
         (CLEAN + "1,no\n", "a.csv", "line 5 has 2 fields"),
         (CLEAN + "1,no,Bern,2,5\n", "a.csv", "line 5 has 5 fields"),
         (CLEAN.replace("Genève", '"Genève'), "a.csv", "never closed"),
+        ('y,g\n1,"a\n2,b\n3,"c\n4,b\n', "a.csv", "line 2 is never closed"),
+        ("Survey, wave 1\ny,g\n1,a\n2,b\n", "a.csv", "lines 1 and 2 both.*header="),
         ("a;b\n1,5;2.5\n", "a.csv", "both.*decimal="),
         (CLEAN, "a.docx", "must end in"),
         *(
@@ -176,6 +193,8 @@ def test_labelled_columns_in_every_role(tmp_path, survey, ending):
     assert list(table["c"].cat.categories) == ["north", "other (8)", "other (9)"]
     assert list(table["y"]) == list(codes["y"])
     assert list(dq.read_table(path, labels=False)["c"]) == list(codes["c"])
+
+    assert "(0, 'none')" in dq.quantiles(table, "y", seed=1).notes[0].replace("0.0", "0")
 
     fit = dq.quantile_effect(table, "health", "g", covariates=["c"], seed=1)
     coded = dq.quantile_effect(codes, "health", "g", covariates="C(c)", seed=1)

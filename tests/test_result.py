@@ -69,6 +69,29 @@ def test_a_grid_that_stops_short_warns(survey):
     assert band.upper(0.9) == survey["y"].max()
 
 
+def test_thresholds_between_counts_equal_the_counts(survey):
+    halves, whole = (
+        dq.quantiles(survey, "y", thresholds=np.arange(7) + h, seed=1) for h in (0.5, 0)
+    )
+    pd.testing.assert_frame_equal(halves.cdf["y"].table(range(7)), whole.cdf["y"].table(range(7)))
+    pd.testing.assert_frame_equal(halves.summary(), whole.summary())
+
+
+def test_a_continuous_outcome_may_lie_below_a_threshold_of_zero():
+    assert noisy([0, 1], y=[0.5, 0.99], support="continuous").quantile["y"].lower(0.1) == -np.inf
+    assert noisy([0, 1], y=[0.5, 0.99], support="integers").quantile["y"].lower(0.1) == 0
+
+
+def test_poisson_regression_is_not_clipped_to_the_sample(survey):
+    options = {"shift": {"x": 5}, "covariates": "x", "model": "poisson", "seed": 1}
+    wide = dq.shift_effect(survey, "y", thresholds=range(40), **options).quantile["shifted"]
+    assert survey["y"].max() < wide.estimate(0.9) < 40
+    with pytest.warns(dq.InferenceWarning, match="reaches only"):
+        short = dq.shift_effect(survey, "y", **options)
+    assert short.quantile["shifted"].upper(0.9) == np.inf
+    assert len(short.plot().axes) == 3
+
+
 def test_sets_have_holes_and_joint_supports_make_more():
     fit = noisy([0, 1, 10], a=[0.5, 0.5, 1], b=[0.5, 0.5, 1])
     assert list(fit.difference("a", "b").values(0.5)) == [-10, -9, -1, 0, 1, 9, 10]
@@ -190,6 +213,8 @@ def test_compare_has_power_and_knows_equal_fits(survey):
     assert (table["p_value"] == 1 / 200).all()
     with pytest.raises(dq.InputError, match="same bootstrap draws"):
         dq.compare(fit("logit"), fit("poisson", seed=2))
+    with pytest.raises(dq.InputError, match="same order"):
+        dq.compare(fit("logit"), fit("poisson", survey.sort_values("x")))
 
 
 @pytest.mark.parametrize(

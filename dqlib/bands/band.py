@@ -36,7 +36,7 @@ class Band:
     @property
     def knots(self) -> Array:
         """The points that together show the whole band."""
-        return self.estimate.knots
+        return np.unique(self.estimate.knots)
 
     def table(self, at: ArrayLike | None = None) -> pd.DataFrame:
         """The estimate and the band's ends at the given points (default: at its knots)."""
@@ -110,10 +110,11 @@ def distribution_band(
     estimate, lower, upper = cdfs
     rises = np.maximum(support.above(thresholds), np.nextafter(thresholds, np.inf))
     first = min(support.low, thresholds[0])
+    jumps = np.minimum(thresholds, support.upper_ends(thresholds)[:-1])  # F(2.5) is F(2)
     return Band(
         name,
-        StepFunction(thresholds, np.append(0, estimate)),
-        StepFunction(thresholds, np.append(0, lower)),
+        StepFunction(jumps, np.append(0, estimate)),
+        StepFunction(jumps, np.append(0, lower)),
         StepFunction(np.append(first, rises), np.concatenate([[0], upper, [1]])),
         scale,
     )

@@ -110,7 +110,7 @@ def ratio(name: str, first: QuantileBand, second: QuantileBand) -> EffectBand:
 
 def restrict_jointly(band: EffectBand, joint_support: Any) -> EffectBand:
     """The remark on joint supports: drop the differences that no possible pair can form."""
-    pairs = numbers(list(joint_support), "The pairs of joint_support")
+    pairs = numbers(joint_support, "The pairs of joint_support")
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise InputError("joint_support must list the possible pairs, as in [(0, 0), (1, 0)].")
     band = replace(band, allowed=np.unique(pairs[:, 0] - pairs[:, 1]))

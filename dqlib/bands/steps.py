@@ -1,5 +1,6 @@
 """Step functions and the left inverse (Definition 2)."""
 
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,9 @@ def frozen(values: ArrayLike) -> Array:
 def numbers(values: Any, what: str) -> Array:
     """`values` as floats, or an error that says what was expected."""
     try:
-        array = np.asarray(values, dtype=float)
+        array = np.asarray(
+            list(values) if isinstance(values, Set | Iterator) else values, dtype=float
+        )
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers, not {repr(values)[:60]}.") from None
     if np.isnan(array).any():

@@ -98,7 +98,7 @@ def check_support(support: Any) -> Any:
         return {key: check_support(value) for key, value in support.items()}
     if support is None or isinstance(support, str):
         return check_choice("support", "auto" if support is None else support, SUPPORTS)
-    values = numbers(sorted(support) if isinstance(support, set) else support, "The support values")
+    values = numbers(support, "The support values")
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError(f"support must be a list of finite values or one of {listing(SUPPORTS)}.")
     return frozen(np.unique(values))
@@ -139,4 +139,5 @@ class Observed:
                 f"support='integers', but the outcome takes {listing(fractions, 3)}. "
                 "Use support='observed' or 'continuous'."
             )
-        return Support(self.low, self.high, whole=name == "integers")
+        counts = name == "integers" and self.values[0] == 0  # integers from 0 on stop there
+        return Support(0.0 if counts else self.low, self.high, whole=name == "integers")

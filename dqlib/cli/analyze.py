@@ -11,6 +11,9 @@ from dqlib.files.shipped import shipped
 from dqlib.files.write import write_text
 from dqlib.notebook import own_data
 
+#: The tags of the cells that tell how to fill in the template, which its page does not need.
+SETTINGS = {"instructions", "parameters", "injected-parameters"}
+
 
 def analyze(options: Namespace) -> int:
     template, out, file = shipped("notebooks/own_data.ipynb"), Path(options.out), Path(options.file)
@@ -21,12 +24,18 @@ def analyze(options: Namespace) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         estimand, arguments = own_data.choose(parameters)
-        own_data.Description.of(own_data.read(file, reading), estimand, arguments)
+        data = own_data.put_in_order(own_data.read(file, reading), options.outcome, options.order)
+        own_data.Description.of(data, estimand, arguments)
 
     with staging(out) as stage:
-        parameters |= {"file": str(file), "reading": reading, "out": str(stage)}
+        parameters |= {
+            "file": str(file),
+            "reading": reading,
+            "order": options.order,
+            "out": str(stage),
+        }
         notebook = execute(template, stage / "analysis.ipynb", parameters, shown={"out": str(out)})
-        write_text(stage / "analysis.html", pages.notebook_page(notebook))
+        write_text(stage / "analysis.html", pages.notebook_page(notebook, hide=SETTINGS))
         moves = {path: out / path.name for path in sorted(stage.iterdir())}
         if any(target.exists() and target.samefile(file) for target in moves.values()):
             raise InputError(f"An output would replace the data file {file}; choose another --out.")

@@ -39,7 +39,9 @@ def lessons(options: Namespace) -> int:
         lesson = nbformat.read(path, as_version=4)
         made = {
             out / "student" / path.name: student.from_notebook_node(lesson)[0],
-            out / "slides" / f"{path.stem}.slides.html": pages.notebook_page(lesson, slides=True),
+            out / "slides" / f"{path.stem}.slides.html": pages.notebook_page(
+                lesson, hide={"solution"}, slides=True
+            ),
             out / "solutions" / f"{path.stem}.html": pages.notebook_page(lesson),
         }
         for target, text in made.items():

@@ -47,6 +47,7 @@ def _analyze_options(add: Any) -> None:
     add("--out", required=True, metavar="DIR", help="where the results go")
     add("--group", "--treatment", metavar="G", help="the groups to compare")
     add("--covariates", metavar="F", help="a formula, run as code, or a list: '[age, home town]'")
+    add("--order", metavar="LIST", help="of a text outcome's values: '[poor, fair, good]'")
     add("--weights", metavar="W")
     add("--cluster", metavar="C")
     add(

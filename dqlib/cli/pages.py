@@ -2,6 +2,7 @@
 
 import html
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,8 @@ def markdown(source: str, **_: Any) -> str:
     return str(MarkdownWithMath(renderer=renderer).render(source))
 
 
-def notebook_page(notebook: Any, *, slides: bool = False) -> str:
-    """A notebook as an article, or as slides. Cells tagged `live` need a kernel: they go."""
+def notebook_page(notebook: Any, *, hide: Collection[str] = (), slides: bool = False) -> str:
+    """A notebook as an article, or as slides. It lacks the cells with a tag to `hide`."""
     exporter = HTMLExporter(
         template_name="basic",
         template_file="notebook.html.j2",
@@ -38,7 +39,7 @@ def notebook_page(notebook: Any, *, slides: bool = False) -> str:
         exclude_input_prompt=True,
         exclude_output_prompt=True,
     )
-    hidden = {"live", "solution"} if slides else {"live"}
+    hidden = {"live", *hide}  # live cells need a kernel
     exporter.register_preprocessor(TagRemovePreprocessor(remove_cell_tags=hidden), enabled=True)
     body = exporter.from_notebook_node(notebook, {"slides": slides})[0]
     heading = re.match(r"# (.*)", notebook.cells[0].source)

@@ -75,11 +75,17 @@ class Bootstrap:
             return np.bincount(rng.integers(n, size=n), minlength=n)
         return rng.standard_exponential(n)
 
-    def fingerprint(self, rows: Array) -> str:
-        """Equal for two fits if and only if they weight the same rows alike."""
+    def fingerprint(self, sample: Sample) -> str:
+        """Equal for two fits that weight the same rows alike. Their groups show the rows' order."""
+        order = next((groups.codes for groups in sample.groups.values()), sample.outcome)
         family = "bayesian" if self.scheme == "multiplier" else self.scheme
         digest = hashlib.sha256(f"{family} {self.seed} {self.draws}".encode())
-        for part in (rows, self.unit, *(() if self.replicates is None else self.replicates)):
+        for part in (
+            sample.rows,
+            order,
+            self.unit,
+            *(() if self.replicates is None else self.replicates),
+        ):
             digest.update(np.ascontiguousarray(part, dtype="<f8").tobytes())
         return digest.hexdigest()
 

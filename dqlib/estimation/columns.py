@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_complex_dtype, is_numeric_dtype
+from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
 
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, listing, native
@@ -24,6 +24,8 @@ def find(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
         raise InputError(
             f"{column.shape[1]} columns have the duplicate name {label!r}; rename them."
         )
+    if column.dtype == object and infer_dtype(column) in ("decimal", "mixed-integer-float"):
+        return pd.to_numeric(column)
     return column.infer_objects()
 
 
@@ -91,7 +93,7 @@ def as_outcome(column: pd.Series) -> tuple[Array, tuple[str, ...]]:
         if set(codes.values()) == {0, 1}:
             labels = tuple(map(str, sorted(codes, key=codes.__getitem__)))
             return column.astype(object).map(codes).to_numpy(dtype=float), labels
-    remedy = " For ordered categories, use pd.Categorical(values, categories=[...], ordered=True)."
+    remedy = " Give ordered categories as an ordered pd.Categorical, or with --order."
     return as_numbers(column, "outcome", remedy), ()
 
 
@@ -101,6 +103,8 @@ def as_groups(column: pd.Series, role: str) -> tuple[Array, list[Any]]:
         as_numbers(column, role)
     codes, uniques = pd.factorize(column, sort=True)
     keys = [native(key) for key in uniques]
+    if all(isinstance(key, float) and key.is_integer() for key in keys):
+        keys = [int(key) for key in keys]  # one missing value is enough to make codes floats
     if not 2 <= len(keys) <= MAX_GROUPS:
         count = "only one value" if len(keys) == 1 else f"{len(keys):,} values"
         raise InputError(

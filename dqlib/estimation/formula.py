@@ -1,6 +1,7 @@
 """Covariates, given as a formula or as a list of columns, to a sparse design matrix."""
 
 import ast
+import itertools
 import math
 import re
 import warnings
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 from scipy import sparse
@@ -62,7 +64,10 @@ class Covariates:
         try:
             formula = Formula(text)
             if not isinstance(formula, SimpleFormula):
-                raise SyntaxError("Give the right-hand side alone, without ~ or |")
+                raise SyntaxError("give the right-hand side alone, without ~ or |")
+            for base, power in itertools.pairwise(tokenize(text)):
+                if power.token in ("^", "**") and base.token != ")":
+                    raise SyntaxError(f"a power of {base.token} must be written I({base.token}**2)")
             names = [name for term in formula for f in term.factors for name in _variables(f, data)]
         except (FormulaicError, SyntaxError) as error:
             raise InputError(
@@ -86,8 +91,17 @@ class Covariates:
         matrix, shifted = _finished(built, names, frame, ""), None
         if shift:
             moved = {n: table[n] + shift[c] for n, c in self.sources.items() if c in shift}
-            built = self._evaluate(spec, table.assign(**moved))
-            shifted = _finished(built, names, frame, " after the shift")
+            # Evaluated together, so that a statistic of the whole column gives itself away.
+            both = self._evaluate(
+                spec, pd.concat([table, table.assign(**moved)], ignore_index=True)
+            )
+            same, after = both.tocsr()[: len(table)], both.tocsr()[len(table) :]
+            shifted = _finished(after, names, frame, " after the shift")
+            if (abs(same - built) > 1e-9 * abs(built).max()).sum():
+                raise InputError(
+                    "A term uses a statistic of its whole column, such as x.mean(), which would "
+                    "move with the shift and undo it. Use center(), scale() or a fixed number."
+                )
         return Design(matrix, shifted, names, terms, list(dict.fromkeys(self.sources.values())))
 
     def _readable(self, name: Any) -> str:
@@ -105,8 +119,13 @@ class Covariates:
                 "A covariate in C() takes a value outside its categories, through levels= or a "
                 "shift. The model cannot predict there; shift a numeric term instead."
             ) from None
-        except (FormulaicError, ValueError, TypeError) as error:
-            raise InputError(f"The covariates cannot be built: {_first_line(error)}") from None
+        except Exception as error:  # a formula is the user's code, and can fail in any way
+            cause = _first_line(error)
+            if "xor" in cause:
+                cause = "write a power with **, not ^"
+            elif "dtype" in cause:
+                cause = "a term gives text; wrap it in C()"
+            raise InputError(f"The covariates cannot be built: {cause}.") from None
 
     def _levels(self, factor: Factor, table: pd.DataFrame, frame: pd.DataFrame) -> int:
         """How many dummies a factor makes, or 1 if it is a number."""
@@ -115,6 +134,10 @@ class Covariates:
         if factor.expr not in table or columns.is_numeric(table[factor.expr]):
             return 1
         source = frame[self.sources[factor.expr]]
+        if source.dtype.kind in "mM":
+            raise InputError(
+                f"The covariate {source.name!r} holds dates; use C() or make it a number."
+            )
         if not isinstance(source.dtype, pd.CategoricalDtype):
             columns.check_text_is_category(source)
         return _count_categories(source)
@@ -131,7 +154,7 @@ class Covariates:
 
 
 def _first_line(error: Exception) -> str:
-    return str(error).strip().splitlines()[0].rstrip(".")
+    return (str(error).strip() or repr(error)).splitlines()[0].rstrip(".")
 
 
 def _variables(factor: Factor, data: pd.DataFrame) -> list[str]:
@@ -161,12 +184,12 @@ def _prepared(column: pd.Series) -> Any:
     """Doubles, so that powers of small integers do not overflow, or categories that occur."""
     if columns.is_numeric(column):
         return columns.as_numbers(column, "covariate")
-    if column.dtype.kind in "mM":
-        raise InputError(f"The covariate {column.name!r} holds dates; make it a number or text.")
     return pd.Categorical(column).remove_unused_categories()
 
 
 def _finished(built: Any, names: list[str], frame: pd.DataFrame, when: str) -> sparse.csr_array:
+    if built.shape[0] != len(frame):
+        raise InputError("Every term of the covariates must have a value for each row.")
     constant = sparse.csc_array(np.ones((len(frame), 1)))
     parts = [constant, sparse.csc_array(built, dtype=float)] if built.shape[1] else [constant]
     matrix = sparse.csr_array(sparse.hstack(parts))

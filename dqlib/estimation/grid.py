@@ -26,14 +26,14 @@ def choose_thresholds(sample: Sample, options: Options) -> Array:
         return np.unique(snap(options.thresholds, values))
     if len(values) <= (options.thresholds or MANY_VALUES):
         return values
-    count = options.thresholds or 99
+    strata = sample.strata().values()
+    count = options.thresholds or min(50 * max(len(strata), 2), 1000) - 1
     probabilities = np.arange(1, count + 1) / (count + 1)
     if options.thresholds is None:  # reach past a range that is wider than the percentiles
         low, high = options.quantile_range
         probabilities = np.append(
             probabilities, [min(low / 4, 0.01), max(1 - (1 - high) / 4, 0.99)]
         )
-    strata = sample.strata().values()
     shares = sum(sample.weights * rows / sample.weights[rows].sum() for rows in strata)
     mixture = np.bincount(position, shares).cumsum() / len(strata)
     return np.unique(left_inverse(values, mixture, probabilities))

@@ -1,6 +1,7 @@
 """The options that all estimands share, checked before any work is done, and the size limits."""
 
 import secrets
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -20,6 +21,7 @@ MAX_GROUPS = 50
 MAX_COLUMNS = 1_000
 MAX_THRESHOLDS = 2_000
 MAX_DRAWS = 100_000
+MAX_COUNT = 10**9  # under the Poisson models
 MAX_STORED = 50_000_000  # numbers in the result's draws
 MAX_WORKING = 250_000_000  # numbers in any one working array
 
@@ -97,7 +99,7 @@ def _replicate_weights(given: Any) -> Array:
 def _thresholds(given: Any) -> int | Array | None:
     if given is None:
         return None
-    if np.ndim(given) == 0:
+    if not isinstance(given, Iterable) or isinstance(given, str):
         return check_whole("thresholds", given, 1, MAX_THRESHOLDS)
     values = numbers(given, "thresholds")
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():

@@ -50,7 +50,8 @@ class Analysis:
     thresholds: Array
     observed: Observed
     bootstrap: Bootstrap
-    cautions: tuple[str, ...]
+    cautions: tuple[str, ...]  # become warnings and notes
+    remarks: tuple[str, ...]  # become notes
 
     def run(self) -> Result:
         sample, options, plan = self.sample, self.options, self.plan
@@ -85,10 +86,10 @@ class Analysis:
             options.seed,
             self.model if sample.design or any(c.bases for c in self.cells.values()) else None,
             self.bootstrap.scheme,
-            self.bootstrap.fingerprint(sample.rows),
+            self.bootstrap.fingerprint(sample),
             grid.reliable_range(sample),
             sample.dropped,
-            (*cautions, *_remarks(sample, options)),
+            (*cautions, *self.remarks),
         )
         estimates, draws = ({key: f[part] for key, f in cdfs.items()} for part in (0, np.s_[1:]))
         band_options = options.level, options.quantile_range, options.shape, options.support
@@ -142,7 +143,8 @@ def _solver_cautions(blocks: list[list[Values]], draws: int) -> list[str]:
     if in_sample or sum(in_draws):
         cautions.append(
             f"Some fits did not converge: {in_sample} on the sample and {sum(in_draws):,} in the "
-            "draws. Their last values were used. Try fewer covariates or model='logit'."
+            "draws. Their last values were used. Try fewer covariates, or leave out the "
+            "thresholds in the far tails."
         )
     lost = sum(int(np.sum(sum(values.lost for values in block) > 0)) for block in blocks[1:])
     if lost:
@@ -152,15 +154,3 @@ def _solver_cautions(blocks: list[list[Values]], draws: int) -> list[str]:
             "bootstrap='bayesian' never loses a row."
         )
     return cautions
-
-
-def _remarks(sample: Sample, options: Options) -> list[str]:
-    remarks = []
-    if labels := sample.scale.labels:
-        remarks.append(
-            f"The categories are numbered from 0 ({labels[0]}) to {len(labels) - 1} "
-            f"({labels[-1]}); an effect counts steps between them."
-        )
-    if options.draws < 200:
-        remarks.append(f"With only {options.draws} draws the bands vary with the seed; use 1,000.")
-    return remarks

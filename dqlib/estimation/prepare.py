@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from dqlib.errors import InputError, check_choice
+from dqlib.errors import InputError, check_choice, listing
 from dqlib.estimation import columns, grid
 from dqlib.estimation.bootstrap import Bootstrap
 from dqlib.estimation.cells import Cells
-from dqlib.estimation.options import MAX_STORED, MAX_WORKING, MODELS, Options, check_size
+from dqlib.estimation.options import MAX_COUNT, MAX_STORED, MAX_WORKING, MODELS, Options, check_size
 from dqlib.estimation.pipeline import Analysis, Plan
-from dqlib.estimation.sample import Request, Sample, build_sample, cluster_cautions
+from dqlib.estimation.sample import Request, Sample, build_sample, size_cautions
 from dqlib.parallel import single_threaded
+
+ROWS_PER_COEFFICIENT = 10
 
 
 def prepare(
@@ -28,13 +30,14 @@ def prepare(
     thresholds = grid.choose_thresholds(sample, options)
     seen = {key: np.unique(sample.outcome[rows]) for key, rows in plan.rows.items()}
     observed = replace(grid.observe(sample), by_key=seen)
+    if model == "poisson" and any(each.bases for each in cells.values()):
+        observed = replace(observed, low=0.0, high=np.inf)  # this model reaches past the sample
     observed.supports(options.support, list(seen))
     bootstrap = Bootstrap.of(sample, options, len(request.data))
     _check_sizes(cells, len(thresholds), bootstrap)
-    cautions += cluster_cautions(sample) + bootstrap.cautions(sample.clusters)
-    return Analysis(
-        sample, plan, cells, model, options, thresholds, observed, bootstrap, (*cautions,)
-    )
+    cautions += size_cautions(sample) + bootstrap.cautions(sample.clusters)
+    notes = (*cautions, *_thin_model(cells)), tuple(_remarks(sample, options, request.data.attrs))
+    return Analysis(sample, plan, cells, model, options, thresholds, observed, bootstrap, *notes)
 
 
 def _overlapping_sample(
@@ -75,6 +78,7 @@ def _overlapping_sample(
 
 
 def _check_counts(sample: Sample, model: str) -> None:
+    check_size("The largest count", sample.outcome.max(), MAX_COUNT, "Use model='logit'.")
     bad = (sample.outcome < 0) | (sample.outcome % 1 != 0)
     if bad.any():
         raise InputError(
@@ -92,3 +96,33 @@ def _check_sizes(cells: Mapping[Any, Cells], thresholds: int, bootstrap: Bootstr
     if bootstrap.scheme == "multiplier":
         size = thresholds * bootstrap.n_units * len(widths)
         check_size("Thresholds x rows x models", size, MAX_WORKING, f"{fewer}.")
+
+
+def _thin_model(cells: Mapping[Any, Cells]) -> list[str]:
+    for each in cells.values():
+        rows, width = len(each.fit), each.bases[0].shape[1] if each.bases else each.fit.max() + 1
+        if width > 1 and rows < ROWS_PER_COEFFICIENT * width:
+            return [
+                f"A model has {width} coefficients for {rows:,} rows. With fewer than "
+                f"{ROWS_PER_COEFFICIENT} rows for each, the bands are likely too narrow."
+            ]
+    return []
+
+
+def _remarks(sample: Sample, options: Options, attrs: Mapping[Any, Any]) -> list[str]:
+    remarks = []
+    if labels := sample.scale.labels:
+        remarks.append(
+            f"The categories are numbered from 0 ({labels[0]}) to {len(labels) - 1} "
+            f"({labels[-1]}); an effect counts steps between them."
+        )
+    for name, codes in attrs.get("labelled_codes", {}).items():
+        used = [(code, text) for code, text in codes if code in set(sample.frame.get(name, ()))]
+        if used:
+            remarks.append(
+                f"{name!r} is taken as numbers, these labelled codes included: {listing(used)}. "
+                "If one stands for a missing answer, make it missing."
+            )
+    if options.draws < 200:
+        remarks.append(f"With only {options.draws} draws the bands vary with the seed; use 1,000.")
+    return remarks

@@ -15,6 +15,8 @@ from dqlib.estimation.formula import Covariates, Design
 from dqlib.estimation.options import Options
 
 FEW_CLUSTERS = 30
+#: Below this effective sample size (Kish's), very unequal weights spoil the bootstrap.
+FEW_EFFECTIVE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,7 @@ def build_sample(request: Request, options: Options, outside: Array | None = Non
 
     used = dict.fromkeys([*label.values(), *sources])
     frame = pd.concat([columns.find(data, name, "used") for name in used], axis=1)
-    missing = frame.isna()
+    missing = frame.isna() | frame.ne(frame).fillna(True).astype(bool)  # Arrow's NaN is not null
     dropped = {f"missing {name}": int(count) for name, count in missing.sum().items()}
     keep = ~missing.any(axis=1).to_numpy()
     weights = np.ones(len(frame))
@@ -144,19 +146,25 @@ def _shift(request: Request, frame: pd.DataFrame, covariates: list[Any]) -> dict
     return shift
 
 
-def cluster_cautions(sample: Sample) -> list[str]:
-    """One warning if a group has few clusters; an error if it has no variation between them."""
-    if sample.clusters is None:
-        return []
-    counts = {name: len(np.unique(sample.clusters[rows])) for name, rows in sample.strata().items()}
-    name = min(counts, key=counts.__getitem__)
-    if counts[name] == 1:
-        raise InputError(
-            f"There is only one cluster in {name}, so its sampling error cannot be estimated."
-        )
-    if counts[name] >= FEW_CLUSTERS:
-        return []
-    return [
-        f"There are only {counts[name]} clusters in {name}. With fewer than {FEW_CLUSTERS} the "
-        "bands are likely too narrow."
-    ]
+def size_cautions(sample: Sample) -> list[str]:
+    """A warning if a group has few clusters, or if a few carry most of its weight."""
+    unit = np.arange(len(sample.rows)) if sample.clusters is None else sample.clusters
+    kind, cautions = "rows" if sample.clusters is None else "clusters", []
+    for name, rows in sample.strata().items():
+        totals = np.bincount(unit[rows], sample.weights[rows])
+        count, effective = np.count_nonzero(totals), totals.sum() ** 2 / (totals**2).sum()
+        if count == 1:
+            raise InputError(
+                f"There is only one cluster in {name}, so its sampling error cannot be estimated."
+            )
+        if kind == "clusters" and count < FEW_CLUSTERS:
+            cautions.append(
+                f"There are only {count} clusters in {name}. With fewer than {FEW_CLUSTERS} the "
+                "bands are likely too narrow."
+            )
+        elif effective < min(FEW_EFFECTIVE, count / 5):
+            cautions.append(
+                f"The {count:,} {kind} in {name} have such unequal weights that they count as "
+                f"{effective:.0f}, and the bands are likely too narrow. Look for outlying weights."
+            )
+    return cautions[:1]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dqlib.errors import InputError, check_whole
+from dqlib.errors import InputError, check_whole, warn
 
 MISSING = {"", ".", "na", "n/a", "nan", "#n/a", "null", "<na>"}
 
@@ -35,6 +35,10 @@ def clean(text: str) -> str:
 
 def _is_word(cell: Any) -> bool:
     return isinstance(cell, str) and not any(p.fullmatch(cell) for p in NUMBER.values())
+
+
+def _is_number(cell: Any) -> bool:
+    return not _is_word(cell) and pd.notna(cell)
 
 
 def _is_missing(cell: Any) -> bool:
@@ -79,14 +83,27 @@ def _find_header(grid: pd.DataFrame, filled: pd.DataFrame) -> int:
     if not all(words(first)):  # data, perhaps, below a header that leaves a name or two blank
         for position in range(first):
             unnamed_index = counts.iloc[position] == typical - 1 and not filled.iloc[position, 0]
-            if all(words(position)) and (counts.iloc[position] > typical / 2 or unnamed_index):
+            if all(words(position)) and (
+                counts.iloc[position] >= max(typical / 2, 2) or unnamed_index
+            ):
                 return int(counts.index[position])
     if not any(words(first)):
         raise InputError(
             f"line {counts.index[first]} holds numbers where column names are expected. Add a "
             "line of names, or give their line with header=."
         )
-    return int(counts.index[first])
+    line, *below = counts.index[first : first + 3]
+    if len(below) == 2 and counts[below[0]] >= typical and all(words(first + 1)):
+        later = grid.loc[counts.index[first + 2 :]]
+        has_numbers = (later.map(_is_number).mean() > 0.5).any()
+        if has_numbers and all(words(first)) and not any(map(_is_missing, grid.loc[below[0]])):
+            if below[0] > line + 1:
+                return int(below[0])  # an empty line sets the title apart
+            raise InputError(
+                f"lines {line} and {below[0]} both look like column names. Give the right one "
+                f"with header=; if it is line {line}, check line {below[0]} for words."
+            )
+    return int(line)
 
 
 def _check_lengths(names: pd.Series, body: pd.DataFrame, filled: pd.DataFrame) -> pd.Series:
@@ -151,13 +168,29 @@ def _parse(column: pd.Series, decimal: str) -> pd.Series:
             i: str(x if isinstance(x, float) and decimal == "," else present[i])
             for i, x in values.items()
         }
+    else:
+        _note_merged_spellings(present, values)
     parsed = pd.Series(list(values.values()), list(values), dtype=None if values else float)
     return parsed.reindex(codes).set_axis(column.index)
+
+
+def _note_merged_spellings(texts: dict[int, Any], values: dict[int, Any]) -> None:
+    """1.1 and 1.10, or 1 and 01, are one number, but may be two ids."""
+    first: dict[tuple[type, Any], Any] = {}
+    for i, value in values.items():
+        twin = first.setdefault((type(value), value), texts[i])
+        if twin != texts[i] and str(twin).strip("0") == str(texts[i]).strip("0") and value:
+            warn(
+                f"{twin!r} and {texts[i]!r} in one column were read as the same number. If they "
+                "are different ids, put a letter before each."
+            )
+            return
 
 
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """For every format: trimmed names and text, and one spelling of yes, no, true and false."""
     table = pd.concat([_tidy_text(column) for _, column in frame.items()], axis=1)
+    table.attrs = frame.attrs
     return table.set_axis([clean(str(name)) for name in frame.columns], axis=1)
 
 
@@ -173,6 +206,7 @@ def _tidy_text(column: pd.Series) -> pd.Series:
     if words <= {"true", "false"}:
         flags = column.map({old: new.casefold() == "true" for old, new in texts.items()})
         return flags.astype("boolean" if flags.isna().any() else bool)
-    if words <= {"yes", "no"} or words <= {"y", "n"}:
-        texts = {old: new.casefold() for old, new in texts.items()}
+    if words >= {"yes", "no"} or words <= {"yes", "no"} or words <= {"y", "n"}:
+        answers = ("yes", "no", "y", "n")
+        texts = {k: v.casefold() if v.casefold() in answers else v for k, v in texts.items()}
     return column.map(texts)

@@ -38,10 +38,8 @@ def read(
     rows = {}
     for row in filter(None, reader):
         rows[reader.line_num] = list(map(cells.clean, row))
-    if text.count('"') % 2 and any("\n" in cell for row in rows.values() for cell in row):
-        raise InputError(
-            "a quotation mark is never closed, so lines run together; close or remove it."
-        )
+    if any("\n" in cell for row in rows.values() for cell in row):
+        _check_quotes(text, delimiter)
     grid = pd.DataFrame(dict(enumerate(zip_longest(*rows.values()))), list(rows), dtype=object)
     return cells.to_table(grid, header, decimal, delimiter)
 
@@ -75,8 +73,21 @@ def _decode(content: bytes, encoding: str | None) -> str:
     return text
 
 
-def _reader(text: str, delimiter: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
+def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
+    lines = io.StringIO(text)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
+
+
+def _check_quotes(text: str, delimiter: str) -> None:
+    """A cell may span lines, but a stray quotation mark must not swallow rows."""
+    reader, line = _reader(text, delimiter, strict=True), 1
+    try:
+        for _ in reader:
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"a quotation mark in line {line} is never closed, so lines run together. Remove it."
+        ) from None
 
 
 def _find_delimiter(text: str) -> str:

@@ -145,6 +145,8 @@ def _labelled(file: Path, kind: str, encoding: str | None, labels: bool) -> pd.D
         # A count with a label or two, such as 0 = "none", stays a count.
         if codes and (frame[name].isin(codes) | frame[name].isna() | frame[name].eq("")).all():
             frame[name] = _categories(frame[name], codes, [str(mapping[c]).strip() for c in codes])
+        elif codes and not text:  # an analysis that uses these codes as numbers will say so
+            frame.attrs.setdefault("labelled_codes", {})[name] = [(c, mapping[c]) for c in codes]
     return frame
 
 

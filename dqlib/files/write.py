@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from dqlib.errors import InputError
+from dqlib.errors import InputError, digits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,8 +66,7 @@ def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) 
 
 def latex_cell(value: Any) -> str:
     if isinstance(value, float):
-        digits = f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
-        return "" if pd.isna(value) else "$" + digits.replace("inf", r"\infty") + "$"
+        return "" if pd.isna(value) else "$" + digits(value).replace("inf", r"\infty") + "$"
     return str(value).translate(LATEX)
 
 

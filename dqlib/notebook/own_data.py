@@ -15,6 +15,7 @@ from dqlib.estimation.options import Options
 from dqlib.estimation.pipeline import Analysis
 from dqlib.files.read import read_table
 from dqlib.files.write import write_csv, write_figure, write_latex
+from dqlib.names import fold, resolve
 from dqlib.notebook import as_value
 from dqlib.result import Result
 
@@ -27,8 +28,9 @@ ANALYSES = {
     "complier_effect": (("group", "instrument"), ("covariates", "model")),
 }
 SPECIFIC = {name for needed, allowed in ANALYSES.values() for name in (*needed, *allowed)}
-#: Parameters that name a column or a group, and so must stay as they were typed.
-NAMES = ("outcome", "group", "weights", "cluster", "instrument", "baseline", "reference")
+#: Parameters that name a column or a group, and so stay as they were typed.
+COLUMNS = ("outcome", "group", "weights", "cluster", "instrument")
+NAMES = (*COLUMNS, "baseline", "reference")
 PARAMETERS = ["analysis", "outcome", *sorted(SPECIFIC), *(f.name for f in fields(Options))]
 PARAMETERS.remove("progress")
 READING = ("encoding", "delimiter", "decimal", "header", "table", "labels")
@@ -48,9 +50,25 @@ def read(file: Any, reading: Any = None) -> pd.DataFrame:
     return read_table(str(file), **options)
 
 
+def put_in_order(data: pd.DataFrame, outcome: Any, order: Any) -> pd.DataFrame:
+    """The data with the outcome as categories in this `order`, if one is given."""
+    if (labels := as_value(order)) is None:
+        return data
+    column = columns.find(data, outcome, "outcome")
+    if not isinstance(labels, list | tuple) or len(set(map(fold, labels))) < len(labels):
+        raise InputError(f"order={order!r} must list each category once, as in [poor, fair, good].")
+    known = {
+        value: resolve(value, labels, "place in order for") for value in column.dropna().unique()
+    }
+    ordered = data.copy()
+    ordered[column.name] = pd.Categorical(column.astype(object).map(known), labels, ordered=True)
+    return ordered
+
+
 def choose(parameters: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The estimand's name and its arguments. A parameter that would be ignored is an error."""
     values = {k: v if k in NAMES else as_value(v) for k, v in parameters.items()}
+    values |= {k: None for k in COLUMNS if as_value(values.get(k)) is None}
     given = {name: value for name, value in values.items() if value is not None and str(value)}
     analysis = given.pop("analysis", "auto")
     if analysis == "auto":

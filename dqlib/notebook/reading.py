@@ -7,6 +7,7 @@ import pandas as pd
 
 from dqlib.bands.band import ProbabilityBand
 from dqlib.bands.steps import Array
+from dqlib.errors import digits
 from dqlib.result import Result
 
 
@@ -67,7 +68,8 @@ def in_words(fit: Result, effect: str | None = None) -> str:
     p = {hypothesis: p_text(value) for hypothesis, value in tests["p_value"].items()}
     text = (
         f'Between probabilities {low:g} and {high:g}, the estimate of "{effect}" runs from '
-        f"{estimate.min():.3g} to {estimate.max():.3g}. Its {100 * fit.level:g}% band "
+        f"{digits(np.nanmin(estimate))} to {digits(np.nanmax(estimate))}. "
+        f"Its {100 * fit.level:g}% band "
     )
     if not tests.at["zero", "reject"]:
         return text + (
@@ -87,7 +89,7 @@ def _middle(fit: Result, band: ProbabilityBand) -> str:
     a = 0.5 if low <= 0.5 <= high else (low + high) / 2
     labels = band.scale.labels
     estimate, lower, upper = (
-        labels[int(f(a))] if labels else f"{f(a):g}"
+        labels[int(f(a))] if labels else digits(f(a))
         for f in (band.estimate, band.lower, band.upper)
     )
     return (
