@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 os.environ["DQLIB_OFFLINE"] = "1"
@@ -27,6 +28,9 @@ def pytest_collection_modifyitems(items):
 
     present = {name: locate(source) is not None for name, source in SOURCES.items()}
     for item in items:
+        if item.path.name == "simulations.ipynb" and np.lib.NumpyVersion(np.__version__) >= "2.5.0":
+            reason = "simulations.ipynb shows the random numbers of NumPy before 2.5"
+            item.add_marker(pytest.mark.skip(reason=reason))
         for name, wanted in MADE_WITH.get(item.path.name, {}).items():
             if present[name] != wanted:
                 origin = "the real" if wanted else "the stand-in for"

@@ -25,7 +25,7 @@ set_up() {
   if [ "$(cat "$venv/stamp" 2>/dev/null)" = "$stamp" ] && ready "$venv/bin/python" test; then
     return
   fi
-  for candidate in python3 python python3.{11,12,13,14}; do
+  for candidate in python3 python python3.{11,12,13,14,15}; do
     if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
       base=$("$candidate" -c 'import sys; print(getattr(sys, "_base_executable", sys.executable))')
       break
