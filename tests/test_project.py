@@ -53,7 +53,7 @@ def test_the_environment_the_pins_and_pyproject_agree():
     ],
 )
 def test_imports_point_one_way(layer, forbidden):
-    files = list((ROOT / "dqlib" / layer).glob("*.py"))
+    files = list((ROOT / "dqlib" / layer).rglob("*.py"))
     nodes = [node for path in files for node in ast.walk(ast.parse(path.read_text()))]
     modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     assert "dqlib.errors" in modules
