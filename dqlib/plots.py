@@ -121,6 +121,16 @@ def _fill(ax: Axes, edges: Array, lower: Array, upper: Array, shade: dict[str, A
         ax.set_ylim(limits)
 
 
+def _set_ticks(axis: Any, values: Array, labels: tuple[str, ...]) -> None:
+    """The categories' names, or whole numbers only if the values are whole."""
+    if labels:
+        slant = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" else {}
+        names = [plain(label, 60 if slant else 18) for label in labels]
+        axis.set_ticks(range(len(labels)), names, **slant)
+    elif is_whole(values):
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
 def _label_axes(ax: Axes, band: Band, values: Array) -> None:
     outcome, labels = band.scale.outcome, band.scale.labels
     if isinstance(band, ProbabilityBand):
@@ -134,12 +144,7 @@ def _label_axes(ax: Axes, band: Band, values: Array) -> None:
         outcome = f"{kind} {outcome}" + (" (categories)" if labels else "")
         ax.axhline(float(band.is_ratio), color="0.5", linewidth=0.7, linestyle=":", zorder=0)
     axis.set_label_text(plain(outcome, 36))
-    if labels and not isinstance(band, EffectBand):
-        slant = {} if isinstance(band, QuantileBand) else {"rotation": 30, "ha": "right"}
-        names = [plain(label, 60 if slant else 18) for label in labels]
-        axis.set_ticks(range(len(labels)), names, **slant)
-    elif is_whole(values):
-        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    _set_ticks(axis, values, () if isinstance(band, EffectBand) else labels)
     if isinstance(band, ProbabilityBand) and ax.get_autoscaley_on():
         ax.set_ymargin(0.07)
 
@@ -222,15 +227,12 @@ def draw_histogram(
             x, counts = (edges[1:] + edges[:-1]) / 2, np.histogram(sample, edges)[0]
         shifted = x + width * (position - (len(samples) - 1) / 2)
         bars.append(
-            ax.bar(shifted, counts / len(sample), width, color=PALETTE[position % 10], lw=0)
+            ax.bar(
+                shifted, counts / len(sample), width, color=PALETTE[position % len(PALETTE)], lw=0
+            )
         )
     if len(samples) > 1:
         ax.legend(bars, [plain(name, 30) for name in samples], frameon=False)
-    if labels:
-        ax.set_xticks(
-            range(len(labels)), [plain(label, 60) for label in labels], rotation=30, ha="right"
-        )
-    elif is_whole(values):
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    _set_ticks(ax.xaxis, values, labels)
     ax.set(xlabel=plain(outcome), ylabel="Fraction")
     return ax
