@@ -238,3 +238,12 @@ def test_third_party_files(sample_file, name, outcome, group, covariates, pandas
             assert fit.quantile[key].estimate(0.5) == np.quantile(
                 values, 0.5, method="inverted_cdf"
             )
+
+
+@pytest.mark.parametrize("delimiter", ["\t", "\\t", "tab"])
+def test_a_given_delimiter_overrides_the_guess(tmp_path, delimiter):
+    (file := tmp_path / "towns.txt").write_text("town,state\nSalem,OR\nBend,OR\n")
+    assert list(dq.read_table(file)) == ["town", "state"]
+    assert list(dq.read_table(file, delimiter=delimiter)) == ["town,state"]
+    with pytest.raises(dq.InputError, match="one character"):
+        dq.read_table(file, delimiter=";;")

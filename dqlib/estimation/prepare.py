@@ -117,7 +117,8 @@ def _remarks(sample: Sample, options: Options, attrs: Mapping[Any, Any]) -> list
             f"({labels[-1]}); an effect counts steps between them."
         )
     for name, codes in attrs.get("labelled_codes", {}).items():
-        used = [(code, text) for code, text in codes if code in set(sample.frame.get(name, ()))]
+        present = set(sample.frame.get(name, ()))
+        used = [(code, text) for code, text in codes if code in present]
         if used:
             remarks.append(
                 f"{name!r} is taken as numbers, these labelled codes included: {listing(used)}. "

@@ -31,8 +31,11 @@ def read(
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):  # Excel's own hint
         delimiter, text = delimiter or declared[1], text[declared.end() :]
-    delimiter = {"\\t": "\t", "tab": "\t", None: _find_delimiter(text)}.get(delimiter, delimiter)
-    if not delimiter or len(delimiter) != 1:
+    if delimiter is None:
+        delimiter = _find_delimiter(text)
+    elif delimiter in ("\\t", "tab"):
+        delimiter = "\t"
+    elif not delimiter or len(delimiter) != 1:
         raise InputError(f"delimiter={delimiter!r} must be one character.")
     reader = _reader(text, delimiter)
     rows = {}
