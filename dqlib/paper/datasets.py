@@ -54,8 +54,9 @@ def oregon_settings(dataset: Dataset, outcome: str) -> dict[str, Any]:
 
 def cpp(age: str, data: str = "auto") -> Dataset:
     """The children tested at one age. `group` is ordered, with the reference group first."""
+    age = check_choice("age", age, schema.CPP_SCORES)
     table, stand_in = read_source("cpp", data)
-    return cpp_sample(table, check_choice("age", age, schema.CPP_SCORES), stand_in)
+    return cpp_sample(table, age, stand_in)
 
 
 def cpp_sample(raw: pd.DataFrame, age: str, stand_in: bool) -> Dataset:
@@ -71,9 +72,8 @@ def cpp_sample(raw: pd.DataFrame, age: str, stand_in: bool) -> Dataset:
     table["group"] = pd.Categorical(table["black"].map(dict(enumerate(names))), names, ordered=True)
     scores, table = table["score"].dropna(), table.dropna(subset=["score", "group"])
     seen = table.loc[table["black"] == 0, "interviewer"].dropna()
-    kept = (
-        table["interviewer"].isin(seen) | table["interviewer"].isna()
-    )  # the fit counts the latter
+    # A missing interviewer stays, for the fit to drop and count.
+    kept = table["interviewer"].isin(seen) | table["interviewer"].isna()
     return Dataset(table[kept], ["age", "interviewer", *schema.CPP_COVARIATES], stand_in, scores)
 
 

@@ -122,16 +122,15 @@ def read_source(name: str, data: str = "auto") -> tuple[pd.DataFrame, bool]:
 
     `data` is "real" (or fail), "stand-in", or "auto": the real file if it can be had.
     """
-    source = SOURCES[name]
-    path = (
-        None
-        if check_choice("data", data, ("auto", "real", "stand-in")) == "stand-in"
-        else locate(source)
-    )
+    source, data = SOURCES[name], check_choice("data", data, ("auto", "real", "stand-in"))
+    path = None if data == "stand-in" else locate(source)
     if path is None and data == "real":
         raise InputError(source.advice)
-    file: Path | io.BytesIO = path or io.BytesIO()
-    if isinstance(file, io.BytesIO):
-        source.stand_in().to_stata(file, write_index=False)
-        file.seek(0)
-    return pd.read_stata(file, convert_categoricals=False), path is None
+    return pd.read_stata(path or _as_stata(source.stand_in()), convert_categoricals=False), not path
+
+
+def _as_stata(table: pd.DataFrame) -> io.BytesIO:
+    """A Stata file in memory, so that a stand-in goes through the same reader as a real file."""
+    table.to_stata(file := io.BytesIO(), write_index=False)
+    file.seek(0)
+    return file
