@@ -1,5 +1,6 @@
 """Bands for distribution and quantile functions, and the inversion between them (Theorem 1)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -196,9 +197,10 @@ class ProbabilityBand(Band):
         """
         if np.ndim(a):
             raise InputError("values() takes one probability; lower() and upper() take many.")
-        return self._values(a)
+        return next(self.sets(np.array([a])))
 
-    def _values(self, a: float) -> Array:
+    def sets(self, a: Array) -> Iterator[Array]:
+        """The `values` at each of many probabilities."""
         raise NotImplementedError
 
     def set_size(self, a: Any) -> Any:
@@ -216,7 +218,7 @@ class ProbabilityBand(Band):
         is_bounded = np.isfinite([self.lower(edges), self.upper(edges)]).all()
         if not is_bounded or self.set_size(edges).max() > MOST_LEVELS**2:
             return None
-        sets = [self.values(end) for end in edges[1:]]
+        sets = list(self.sets(edges[1:]))
         distinct = np.unique(np.concatenate(sets))
         levels = distinct[np.append(True, np.diff(distinct) > self.resolution)]
         if len(levels) > MOST_LEVELS:
@@ -238,8 +240,8 @@ class QuantileBand(ProbabilityBand):
 
     support: Support = field(repr=False)
 
-    def _values(self, a: float) -> Array:
-        return self.support.between(self.lower(a), self.upper(a))
+    def sets(self, a: Array) -> Iterator[Array]:
+        return map(self.support.between, self.lower(a), self.upper(a))
 
     def set_size(self, a: Any) -> Any:
         return self.support.count(self.lower(a), self.upper(a))

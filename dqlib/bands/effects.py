@@ -1,5 +1,6 @@
 """Differences and ratios of quantile bands (Theorem 2, Corollary 2 and their remarks)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -63,25 +64,28 @@ class EffectBand(ProbabilityBand):
     def is_consecutive(self) -> bool:
         return self.first.support.whole and self.second.support.whole and not self.is_ratio
 
-    def _values(self, a: float) -> Array:
-        top, bottom = self.first.values(a), self.second.values(a)
-        if self.set_size(a) > MAX_SET:
-            raise InputError(f"The band at {a:g} has too many values to list; use its ends.")
+    def sets(self, a: Array) -> Iterator[Array]:
+        of_both = zip(self.first.sets(a), self.second.sets(a), strict=True)
+        ends = zip(self.lower(a), self.upper(a), strict=True)
+        for at, size, both, end in zip(a, self.set_size(a), of_both, ends, strict=True):
+            if size > MAX_SET:
+                raise InputError(f"The band at {at:g} has too many values to list; use its ends.")
+            yield self._members(*both, *end)
+
+    def _members(self, top: Array, bottom: Array, lower: float, upper: float) -> Array:
+        """The set that the two quantile bands' sets make, where the band has these ends."""
+        slack = self.resolution
         if self.is_consecutive:
             members = np.arange(top[0] - bottom[-1], top[-1] - bottom[0] + 1)
         elif self.is_ratio:
-            ratios = np.divide.outer(top, bottom[bottom != 0])
-            members = np.union1d(ratios, [self.lower(a), self.upper(a)])
+            members = np.union1d(np.divide.outer(top, bottom[bottom != 0]), [lower, upper])
         else:
-            members = _merge(np.unique(np.subtract.outer(top, bottom)), self.resolution)
+            members = _merge(np.sort(np.subtract.outer(top, bottom), axis=None), slack)
         if not self.is_ratio:  # a refined band is shorter than the Minkowski difference
-            slack = self.resolution
-            members = members[
-                (members >= self.lower(a) - slack) & (members <= self.upper(a) + slack)
-            ]
+            members = members[(members >= lower - slack) & (members <= upper + slack)]
         if self.allowed is None:
             return members
-        return members[near(members, self.allowed, self.resolution)]
+        return members[near(members, self.allowed, slack)]
 
     def sketch(self, *, hull: bool = False) -> Sketch:
         return self._sketch(
@@ -146,7 +150,7 @@ def restrict_jointly(band: EffectBand, joint_support: Any) -> EffectBand:
         raise InputError("joint_support must list the possible pairs, as in [(0, 0), (1, 0)].")
     band = replace(band, allowed=np.unique(pairs[:, 0] - pairs[:, 1]))
     a = band.knots
-    sets = [band.values(probability) for probability in a]
+    sets = list(band.sets(a))
     if empty := [round(p, 4) for p, members in zip(a, sets, strict=True) if not members.size]:
         raise InputError(
             f"The data reject joint_support: it leaves the band empty at {listing(empty)}."

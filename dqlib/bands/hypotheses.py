@@ -39,8 +39,7 @@ def _fits_a_constant(band: EffectBand, a: Array, floor: float, ceiling: float) -
     if band.is_consecutive:
         return True
     slack, common = band.resolution, None
-    for probability in a[band.set_size(a) <= LARGEST_SET]:
-        members = band.values(probability)
+    for members in band.sets(a[band.set_size(a) <= LARGEST_SET]):
         if common is None:
             common = members[(members >= floor - slack) & (members <= ceiling + slack)]
         common = common[near(common, members, slack)]

@@ -1,5 +1,6 @@
 """The values that an outcome can take (Corollaries 1 and 2), and rounding outward to them."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -90,13 +91,13 @@ class Support:
         return high - low + 1 if self.whole else np.where(low == high, 1, np.inf)
 
     def between(self, low: float, high: float) -> Array:
+        if self.points is not None and math.isfinite(high - low):
+            return self.points[(self.points >= low) & (self.points <= high)]
         if self.count(low, high) > MAX_SET:
             raise InputError(
                 f"The band from {low:g} to {high:g} is continuous, open-ended or has too many "
                 "values to list. Use its lower() and upper(), or give the values with support=."
             )
-        if self.points is not None:
-            return self.points[(self.points >= low) & (self.points <= high)]
         return low + np.arange(high - low + 1)
 
 
