@@ -37,6 +37,21 @@ def test_workers_change_no_number(survey, backend):
     pd.testing.assert_frame_equal(shared[1], study(n_jobs=1), check_exact=True)
 
 
+def test_few_heavy_draws_are_shared_too_and_change_no_number(survey, monkeypatch):
+    blocks, original = [], distributions.map_blocks
+
+    def spy(job, each, **options):
+        blocks.append(each)
+        return original(job, each, **options)
+
+    monkeypatch.setattr(distributions, "HEAVY", 0)
+    monkeypatch.setattr(distributions, "map_blocks", spy)
+    options = {"covariates": "x + c", "draws": 200, "seed": 1}
+    alone = dq.quantile_effect(survey, "y", "g", n_jobs=1, **options)
+    assert blocks[-1] == [range(104), range(104, 200)]
+    assert_same(dq.quantile_effect(survey, "y", "g", n_jobs=2, **options), alone, "draws", atol=0)
+
+
 @pytest.fixture(scope="module")
 def client():
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

@@ -151,6 +151,17 @@ def test_the_jackknife_gets_refits_that_bear_its_magnification(awkward, monkeypa
     assert_same(dq.decompose(awkward[0], "y", "g", **options), fast, "draws", atol=1e-5)
 
 
+def test_the_next_step_of_a_draw_is_short_whichever_way_it_points(awkward, monkeypatch):
+    """Heavy weights make a standard error large, so that the goal in probability decides."""
+    data = awkward[0].assign(w=np.random.default_rng(0).lognormal(sigma=1.5, size=4000))
+    options = {"covariates": TERMS, "reference": 0, "weights": "w", "seed": 1, "draws": 199}
+    options |= {"thresholds": [1, 2, 3], "quantile_range": (0.4, 0.6)}
+    fast = dq.decompose(data, "y", "g", **options)
+    monkeypatch.setattr(lbfgs, "MAX_ITERATIONS", 0)
+    exact = dq.decompose(data, "y", "g", **options)
+    assert np.std(fast.draws["counterfactual"] - exact.draws["counterfactual"]) < 2e-6
+
+
 @pytest.mark.parametrize("budget", [0, products.TABLE_BUDGET], ids=["one by one", "tabulated"])
 @pytest.mark.parametrize("dummies", [0, 1, 12])
 def test_cross_products_and_their_equations(budget, dummies, monkeypatch):

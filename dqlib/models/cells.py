@@ -9,7 +9,8 @@ from scipy import sparse
 
 from dqlib.bands.steps import Array
 from dqlib.errors import listing
-from dqlib.models.solver.basis import Basis, coordinates, distinct_rows, unidentified_columns
+from dqlib.models.solver.basis import Basis
+from dqlib.models.solver.coordinates import coordinates, distinct_rows, unidentified_columns
 from dqlib.sample.bootstrap import TRACE
 from dqlib.sample.formula import Design
 from dqlib.sample.rows import Sample
@@ -60,7 +61,7 @@ class Cells:
         fit_cells, fit = np.unique(cell[: len(fit_rows)], return_inverse=True)
         target_cells, target = np.unique(cell[len(fit_rows) :], return_inverse=True)
         fitted, targets = covariates[fit_cells], covariates[target_cells]
-        fit_basis, target_basis, outside = coordinates(fitted, targets)
+        fit_basis, target_basis, outside = coordinates(fitted, targets, design.terms)
         if outside.any():
             culprits = _describe(design, unidentified_columns(fitted, targets[outside]))
             return cls(fit_rows, rows, fit, target, None, rows[outside[target]], culprits)

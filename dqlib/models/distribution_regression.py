@@ -91,15 +91,13 @@ class DistributionRegression(Regression):
         atoms = (tally.to_atoms @ weights).astype(np.float32)
         shares = tally.shares(weights).astype(np.float32)
         total = tally.to_cells @ atoms
-        events = np.zeros_like(total)
-        refitter = Refitter(self.basis, total, in_sample=tally.sample_total)
+        refitter = Refitter(self.basis, cell=tally.cell, atoms=atoms, total=total)
         targets = Slices(self.targets, count)
-        starts = np.searchsorted(tally.level, np.arange(len(self.fits) + 1))
+        n_events = np.searchsorted(tally.level, np.arange(len(self.fits)), side="right")
         cdf = np.repeat(self.estimate.cdf.T, count, axis=1)
         failed, latest = 0, None
         for j, fit in enumerate(self.fits):
-            entering = slice(starts[j], starts[j + 1])
-            events[tally.cell[entering]] += atoms[entering]
+            refitter.admit(n_events[j])
             if fit.beta is None or fit.guide is None or not (wanted is None or wanted[j]):
                 continue
             if latest is not None and fit is self.fits[latest]:
@@ -107,7 +105,7 @@ class DistributionRegression(Regression):
                 continue
             link, latest = self._link(j, fast=True), j
             with np.errstate(all="ignore"):  # a draw that overflows is left unfinished
-                change, hard = refitter.refit(link, fit.beta, fit.guide, events)
+                change, hard = refitter.refit(link, fit.beta, fit.guide)
                 targets.start_from(fit.beta)
                 cdf[j] = targets.average(link, change, shares)
             if hard.any():

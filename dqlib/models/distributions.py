@@ -19,7 +19,7 @@ from dqlib.parallel import map_blocks, single_threaded
 from dqlib.sample.bootstrap import Bootstrap
 from dqlib.sample.rows import Sample
 
-#: Cells x refits x draws from which worker processes repay the time they take to start.
+#: The work of all refits from which worker processes repay the time they take to start.
 HEAVY = 2e8
 #: From this many atoms on, the sample's own fits are worth spreading over threads.
 MANY_ATOMS = 5000
@@ -132,22 +132,23 @@ class Estimation:
         ]
         return np.asarray(np.concatenate(drawn, axis=1).std(axis=1))
 
-    def _blocks(self) -> list[range]:
+    def _blocks(self, at_least: int = 1) -> list[range]:
         """Blocks sized by the data alone, so that no result depends on the number of workers."""
         draws, cells = self.bootstrap.draws, self.cells.values()
         regressions = [each.bases for each in cells if each.bases]
         longest = max(self.bootstrap.n_units, 1, *(b.shape[0] for two in regressions for b in two))
         size = _block_size(longest, has_regression=bool(regressions))
-        size = min(size, 8 * math.ceil(draws / math.ceil(draws / size) / 8))  # blocks alike in size
+        count = max(math.ceil(draws / size), at_least)
+        size = min(size, 8 * math.ceil(draws / count / 8))  # blocks alike in size
         return [range(start, min(start + size, draws)) for start in range(0, draws, size)]
 
     def _draw(self, models: list[Model]) -> list[list[Values]]:
-        work = sum(map(_refitted_cells, models)) * self.bootstrap.draws
+        is_heavy = sum(map(_work, models)) * self.bootstrap.draws > HEAVY
         return map_blocks(
             DrawBlock(self.bootstrap, models),
-            self._blocks(),
+            self._blocks(at_least=2 if is_heavy else 1),
             n_jobs=self.n_jobs,
-            heavy=work > HEAVY,
+            heavy=is_heavy,
             progress=self.progress,
             label="bootstrap",
         )
@@ -165,8 +166,8 @@ class DrawBlock:
         return [model.draws(weights) for model in self.models]
 
 
-def _refitted_cells(model: Model) -> int:
-    """The cells of all the binary regressions that one draw refits."""
+def _work(model: Model) -> float:
+    """Of one draw: the cells of all its refits, and more for the many, dear steps of a wide one."""
     spared: Any = ()
     if isinstance(model, PartlyLinearised):
         spared = model.tails.at
@@ -174,7 +175,8 @@ def _refitted_cells(model: Model) -> int:
     if not isinstance(model, DistributionRegression):
         return 0
     fits = {fit for j, fit in enumerate(model.fits) if fit.guide and j not in spared}
-    return len(fits) * model.basis.shape[0]
+    cells, width = model.basis.shape
+    return len(fits) * (cells + width**2 / 4)
 
 
 def _block_size(longest: int, *, has_regression: bool) -> int:

@@ -6,7 +6,8 @@ import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.models.cells import Tally
-from dqlib.models.solver.basis import Basis, independent_columns
+from dqlib.models.solver.basis import Basis
+from dqlib.models.solver.coordinates import independent_columns
 from dqlib.models.solver.guide import Guide
 from dqlib.models.solver.links import Link
 

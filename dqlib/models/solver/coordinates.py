@@ -4,8 +4,7 @@ Rare dummies stay sparse and keep an axis each. All other columns are made ortho
 mends a raw polynomial. Collinear directions are dropped. Predictions do not depend on any of it.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,8 @@ from scipy import linalg, sparse
 
 from dqlib.bands.steps import Array
 from dqlib.limits import MAX_WORKING, check_size
-from dqlib.models.solver.products import Products
+from dqlib.models.solver.basis import Basis
+from dqlib.models.solver.patterns import with_lookup
 
 #: A dummy that is on in a smaller share of the cells is cheaper to keep sparse.
 RARE = 0.1
@@ -40,59 +40,13 @@ def independent_columns(gram: Array) -> Array:
     return np.sort(present[pivots[:rank] - 1])
 
 
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """The matrix [rare, dense], a row for each cell. Coefficients have a column for each draw."""
+def coordinates(
+    fitted: sparse.csr_array, targets: sparse.csr_array, terms: Sequence[str]
+) -> tuple[Basis, Basis, Array]:
+    """Both sets of cells in one basis of the fitted cells' span; and the targets outside it.
 
-    rare: sparse.csr_array
-    dense: Array
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.dense), self.n_rare + self.dense.shape[1]
-
-    @cached_property
-    def n_rare(self) -> int:
-        return int(self.rare.shape[1])
-
-    @cached_property
-    def rare_transposed(self) -> sparse.csc_array:
-        return self.rare.T
-
-    def __matmul__(self, beta: Array) -> Array:
-        index = self.dense @ beta[self.n_rare :]
-        if self.n_rare:
-            index += self.rare @ beta[: self.n_rare]
-        return index
-
-    def transposed_times(self, values: Array) -> Array:
-        if not self.n_rare:
-            return self.dense.T @ values
-        return np.concatenate([self.rare_transposed @ values, self.dense.T @ values])
-
-    @cached_property
-    def products(self) -> Products:
-        return Products(self.rare, self.dense)
-
-    def gram(self, weights: Array) -> Array:
-        """X' diag(w) X for each column w of `weights`."""
-        return self.products.gram(weights)
-
-    def solve(self, weights: Array, right: Array) -> Array:
-        """(X' diag(w) X)^-1 r for paired columns."""
-        return self.products.solve(weights, right)
-
-
-def _standardised(columns: Array) -> Array:
-    """Columns centred and scaled, beside a constant. One that varies by rounding alone goes."""
-    spread = np.ptp(columns, axis=0)
-    varies = spread > 1e-13 * np.abs(columns).max(axis=0)
-    centred = (columns[:, varies] - columns[:, varies].mean(axis=0)) / spread[varies]
-    return np.column_stack([np.ones(len(columns)), centred])
-
-
-def coordinates(fitted: sparse.csr_array, targets: sparse.csr_array) -> tuple[Basis, Basis, Array]:
-    """Both sets of cells in one basis of the fitted cells' span; and the targets outside it."""
+    `terms` names the term of each column, of which the first is the constant.
+    """
     n = fitted.shape[0]
     both = sparse.csc_array(sparse.vstack([fitted, targets]))
     counts = np.bincount(fitted.indices, minlength=both.shape[1])
@@ -102,30 +56,62 @@ def coordinates(fitted: sparse.csr_array, targets: sparse.csr_array) -> tuple[Ba
     check_size("Cells x dense columns", size, MAX_WORKING, "Use fewer covariates or rows.")
     rarest_first = np.flatnonzero(is_rare)[np.argsort(counts[is_rare], kind="stable")]
     dummies = sparse.csr_array(both[:, rarest_first])
-    others = _standardised(both[:, np.flatnonzero(~is_rare)].toarray())
+    others, varies = _standardised(both[:, np.flatnonzero(~is_rare)].toarray())
 
-    # Orthonormalise the dense columns on the fitted cells, then again without the dummies' part.
+    kept = independent_columns((dummies[:n].T @ dummies[:n]).toarray())
+    rare = dummies[:, kept]
+    dense, mix = _orthonormal(rare, others, n)
+    origins = np.concatenate([rarest_first[kept], [0], np.flatnonzero(~is_rare)[varies]])
+    fit, target = (
+        with_lookup(
+            Basis(rare[cells], dense[cells]),
+            unmixed=Basis(rare[cells], others[cells]),
+            mix=mix,
+            terms=pd.factorize(np.asarray(terms))[0][origins],
+        )
+        for cells in (slice(n), slice(n, None))
+    )
+    return fit, target, _outside_the_span(fit, target, Basis(dummies, others))
+
+
+def _standardised(columns: Array) -> tuple[Array, Array]:
+    """Columns centred and scaled, after a constant; and which stay, varying beyond rounding."""
+    spread = np.ptp(columns, axis=0)
+    varies = spread > 1e-13 * np.abs(columns).max(axis=0)
+    centred = (columns[:, varies] - columns[:, varies].mean(axis=0)) / spread[varies]
+    return np.column_stack([np.ones(len(columns)), centred]), varies
+
+
+def _orthonormal(rare: sparse.csr_array, others: Array, n: int) -> tuple[Array, Array]:
+    """What `others` add to `rare`, made orthonormal on the first `n` cells.
+
+    Also the matrix that mixes the columns of [rare, others] into these.
+    """
     r, pivots = linalg.qr(others[:n], mode="r", pivoting=True)
     rank = int((np.abs(np.diag(r)) > RANK_TOLERANCE * abs(r[0, 0])).sum())
-    dense = linalg.solve_triangular(r[:rank, :rank], others[:, pivots[:rank]].T, trans="T").T
-    gram = (dummies[:n].T @ dummies[:n]).toarray()
-    kept = independent_columns(gram)
-    rare = dummies[:, kept]
-    dense -= rare @ np.linalg.solve(gram[np.ix_(kept, kept)], rare[:n].T @ dense[:n])
+    dense, of_others = (
+        linalg.solve_triangular(r[:rank, :rank], rows[:, pivots[:rank]].T, trans="T").T
+        for rows in (others, np.eye(others.shape[1]))
+    )
+    explained = np.linalg.solve((rare[:n].T @ rare[:n]).toarray(), rare[:n].T @ dense[:n])
+    dense -= rare @ explained
     squares, directions = np.linalg.eigh(dense[:n].T @ dense[:n])
     left = squares > RANK_TOLERANCE
-    dense = dense @ (directions[:, left] / np.sqrt(squares[left]))
-    fit, target = Basis(rare[:n], dense[:n]), Basis(rare[n:], dense[n:])
+    rotation = directions[:, left] / np.sqrt(squares[left])
+    return dense @ rotation, np.vstack([-explained, of_others]) @ rotation
 
-    # A target is predictable iff it obeys every linear relation that holds in the fitted cells:
-    # then a random blend of all columns, fitted exactly there, is predicted exactly too.
-    rng = np.random.default_rng(0)
-    blend = dummies @ rng.normal(size=(dummies.shape[1], 2))
-    blend += others @ rng.normal(size=(others.shape[1], 2))
+
+def _outside_the_span(fit: Basis, target: Basis, every_column: Basis) -> Array:
+    """A target is predictable iff it obeys every linear relation that holds in the fitted cells.
+
+    Then a random blend of all columns, fitted exactly there, is predicted exactly too.
+    """
+    n = fit.shape[0]
+    blend = every_column @ np.random.default_rng(0).normal(size=(every_column.shape[1], 2))
     beta = np.zeros((fit.shape[1], 2))
     for _ in range(2):  # the second pass removes the first one's rounding
         beta += fit.solve(np.ones((n, 2)), fit.transposed_times(blend[:n] - fit @ beta))
-    return fit, target, np.abs(target @ beta - blend[n:]).max(axis=1) > 1e-6
+    return np.asarray(np.abs(target @ beta - blend[n:]).max(axis=1) > 1e-6)
 
 
 def unidentified_columns(fitted: sparse.csr_array, outside: sparse.csr_array) -> Array:

@@ -27,9 +27,7 @@ class Guide:
     ridge: Array  # the part of that Hessian's diagonal that is not the likelihood's
     rare_curvature: Array
     reach: Array  # the largest step of each coefficient
-    slope: Array  # of the average prediction, in the coefficients
-    magnification: float  # of the solver's error, on its way into the bands
-    goal: float  # a decrement that is small enough whichever way the step points
+    goal: float  # a draw stops when its decrement, the squared length of its step, is below this
     fewer_rows: float  # the weight on the smaller side of the threshold
     #: The solver's path matters: the likelihood can have several peaks (under heavy tails), or the
     #: predictions hang on a direction that separation leaves free.
@@ -48,6 +46,7 @@ class Guide:
         slope: Array,
         magnification: float,
     ) -> "Guide":
+        """`slope` is the derivative of the average prediction in the coefficients."""
         curvature, n_rare = link.score(index, events, total)[1], basis.n_rare
         stride = 1 + np.abs(index) if link.heavy_tails else np.ones_like(index)
         dummies = basis.rare_transposed
@@ -79,17 +78,6 @@ class Guide:
             reach=reach[:, None].astype(np.float32),
             goal=distance**2,
             fewer_rows=fewer_rows,
-            slope=slope[:, 0].astype(np.float32),
-            magnification=magnification,
             is_ambiguous=is_ambiguous,
             is_delicate=is_ambiguous or is_fragile,
         )
-
-    def is_last(self, step: Array, decrement: Array) -> Array:
-        """Which draws need no step after this one, whose squared length is the `decrement`."""
-        is_tiny = np.abs(decrement) < self.goal
-        if self.is_delicate:
-            return np.asarray(is_tiny)
-        is_short = np.abs(decrement) < (RELATIVE_GOAL / self.magnification) ** 2
-        moves_little = np.abs(self.slope @ step) < ABSOLUTE_GOAL / self.magnification
-        return np.asarray(is_tiny | (is_short & moves_little))

@@ -12,8 +12,9 @@ import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.models.solver.guide import MAX_MOVE, RIDGE, Guide
+from dqlib.models.solver.likelihood import Likelihood
 from dqlib.models.solver.links import Link
-from dqlib.models.solver.slices import Slices, dot
+from dqlib.models.solver.slices import dot
 
 MAX_ITERATIONS = 60
 #: A dummy whose curvature has fallen by this factor is on its way to separation.
@@ -25,79 +26,44 @@ History = deque[list[Array]]  # of [step, fall in the gradient, 1 / their produc
 @dataclass(frozen=True)
 class Pace:
     memory: int  # the steps that L-BFGS remembers
-    refresh: int  # the dummies' curvature is measured at every so many steps
     few_left: float  # finished draws are set aside once only this share is left
 
 
 #: A draw that starts near a well-defined solution needs less care than one that does not.
-BRISK, CAREFUL = Pace(4, 3, 0.7), Pace(12, 1, 0.5)
+BRISK, CAREFUL = Pace(memory=4, few_left=0.7), Pace(memory=12, few_left=0.5)
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """The weight of each cell's events and of all its rows; and the same for each rare dummy."""
-
-    events: Array
-    total: Array
-    by_dummy: Array | None = None  # (2, dummy, draw), given only under the logit link
-
-    def only(self, keep: Array) -> "Block":
-        parts = (self.events, self.total, self.by_dummy)
-        events, total, *by_dummy = (x.compress(keep, axis=-1) for x in parts if x is not None)
-        return Block(events, total, *by_dummy)
-
-    def secant(self, gradient: Array, curvature: Array) -> Array:
-        """The curvature with which one step takes each dummy's expected odds to its observed."""
-        if self.by_dummy is None:
-            return curvature
-        events, total = self.by_dummy
-        observed, expected = (
-            np.clip(weight / total, 1e-7, 1 - 1e-6)
-            for weight in (events, events - gradient[: len(total)])
-        )
-        log_ratio = np.log(observed * (1 - expected) / (expected * (1 - observed)))
-        tangent = (observed - expected) / (expected * (1 - expected))
-        return np.asarray(curvature * np.where(np.abs(log_ratio) > 0.01, tangent / log_ratio, 1))
-
-
-def first_step(slices: Slices, link: Link, guide: Guide, block: Block, scale: Array) -> Array:
-    """Each draw's linearisation. Its dummies weigh `scale` times as much as in the sample."""
-    gradient = slices.gradient(link, None, block.events, block.total)
-    curvature = block.secant(gradient, guide.rare_curvature * scale)
+def first_step(likelihood: Likelihood, guide: Guide) -> Array:
+    """Each draw's linearisation."""
+    gradient, curvature = likelihood.derivatives(None)
     return _step(guide, guide.reach, gradient, curvature, history=deque())[0]
 
 
-def descend(
-    slices: Slices, link: Link, guide: Guide, block: Block, start: Array
-) -> tuple[Array, Array]:
+def descend(likelihood: Likelihood, link: Link, guide: Guide, start: Array) -> tuple[Array, Array]:
     """Each draw's change in the coefficients, sought from `start`; and which are unfinished."""
     pace = CAREFUL if guide.is_delicate else BRISK
     change, count = start.copy(), start.shape[1]
     unfinished, live = np.ones(count, dtype=bool), np.arange(count)
     history: History = deque(maxlen=pace.memory)
-    step = previous = curvature = change
+    step = previous = change
     for iteration in range(MAX_ITERATIONS):
         current = change.take(live, axis=1)
-        if iteration % pace.refresh == 0 or len(live) < count:
-            gradient, curvature = slices.derivatives(link, current, block.events, block.total)
-            pivots = block.secant(gradient, curvature)
-        else:
-            gradient, pivots = slices.gradient(link, current, block.events, block.total), curvature
+        gradient, curvature = likelihood.derivatives(current)
         if iteration:
             fall = previous - gradient
             product = dot(step, fall)
             history.append([step, fall, np.where(product > 1e-20, 1 / product, 0)])
         reach = guide.reach + 2 * np.abs(current) if link.heavy_tails else guide.reach
-        step, decrement = _step(guide, reach, gradient, pivots, history)
+        step, decrement = _step(guide, reach, gradient, curvature, history)
         step, previous = np.where(unfinished[live], step, 0), gradient
         change[:, live] = current + step
 
-        unfinished[live] &= ~guide.is_last(step, decrement)
+        unfinished[live] &= ~(np.abs(decrement) < guide.goal)
         keep = unfinished[live]
         if not keep.any():
             break
         if keep.mean() <= pace.few_left:  # copying the weights costs a third of a step
-            block = block.only(keep)
+            likelihood = likelihood.only(keep)
             live, step, previous = (x.compress(keep, axis=-1) for x in (live, step, previous))
             for pair in history:
                 pair[:] = (x.compress(keep, axis=-1) for x in pair)

@@ -27,12 +27,6 @@ class Link:
     heavy_tails: bool = False  # the index must move in proportion to its size to matter
     log_odds: bool = False  # the index is that: the logit link
 
-    def residual(self, index: Array, events: Array, total: Array) -> Array:
-        """The first half of `score`, which is quicker for being allowed to overwrite the index."""
-        if self.log_odds:
-            return _logit_residual(index, events, total)
-        return self.score(index, events, total)[0]
-
     def density(self, index: Array) -> Array:
         step = 1e-5 * (1 + np.abs(index))
         return (self.mean(index + step) - self.mean(index - step)) / (2 * step)
@@ -59,13 +53,6 @@ def _logit_score(index: Array, events: Array, total: Array) -> tuple[Array, Arra
     residual = events - expected
     expected *= np.subtract(1, p, out=p)
     return residual, expected
-
-
-def _logit_residual(index: Array, events: Array, total: Array) -> Array:
-    odds = np.exp(np.negative(index, out=index), out=index)
-    odds += 1
-    expected = np.divide(total, odds, out=odds if odds.shape == total.shape else None)
-    return np.subtract(events, expected, out=expected)
 
 
 def _logit_log_likelihood(index: Array, events: Array, total: Array) -> Array:

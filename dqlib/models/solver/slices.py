@@ -1,7 +1,6 @@
 """A design in single precision, cut so that the work on a block of draws stays in the cache."""
 
-from collections.abc import Iterator
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -11,13 +10,22 @@ from dqlib.models.solver.links import Link
 
 #: The numbers in one slice of a block of draws.
 SLICE_BUDGET = 2**16
+#: Weights of up to this many numbers are not worth cutting into slices.
+SMALL_BLOCK = 2**18
+#: The rows of a lookup that are summed at a time. Each sum fills a whole table, so they are many.
+LOOKUP_ROWS = 2**14
 #: Up to this many rare dummies cost less as dense columns.
 FEW_DUMMIES = 16
 
+Part = tuple[slice, Basis]
+
 
 def cuts(cells: int, draws: int) -> list[slice]:
-    rows = max(SLICE_BUDGET // draws, 512)
-    return [slice(start, start + rows) for start in range(0, cells, rows)]
+    return _in_steps(cells, max(SLICE_BUDGET // draws, 512))
+
+
+def _in_steps(cells: int, rows: int) -> list[slice]:
+    return [slice(start, min(start + rows, cells)) for start in range(0, cells, rows)]
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -31,57 +39,61 @@ def with_ones(change: Array) -> Array:
 
 
 class Slices:
-    """The slices of a basis, with one more column that holds the index of the full-sample fit.
+    """The parts of a basis, with one more column that holds the index of the full-sample fit.
 
     Draws are changes from that fit, which single precision holds well enough. Since the last
     column is overwritten at each threshold, every block of draws needs slices of its own.
+
+    The index in a part's rows is ``part @ entries(change)``. If the basis has a lookup, the parts
+    are rows of the lookup, and the entries those of its table. Else they are the coefficients.
     """
 
     def __init__(self, basis: Basis, draws: int) -> None:
-        self._basis = basis
-        rare, dense = basis.rare.astype(np.float32), [basis.dense]
+        self._lookup, self._draws, self.n_rare = basis.lookup, draws, basis.n_rare
+        self._exact = basis if basis.lookup is None else basis.lookup.table
+        rare, dense = self._exact.rare.astype(np.float32), [self._exact.dense]
         if basis.n_rare <= FEW_DUMMIES:
-            rare, dense = rare[:, :0], [rare.toarray(), basis.dense]
-        self._dense = np.hstack([*dense, np.zeros((basis.shape[0], 1))], dtype=np.float32)
-        self._whole = Basis(rare, self._dense)
-        self._parts = [
-            (rows, Basis(rare[rows], self._dense[rows])) for rows in cuts(basis.shape[0], draws)
-        ]
+            rare, dense = rare[:, :0], [rare.toarray(), *dense]
+        last_column = np.zeros((rare.shape[0], 1))
+        self._single = Basis(rare, np.hstack([*dense, last_column], dtype=np.float32))
+
+    @cached_property
+    def whole(self) -> Basis:
+        if self._lookup is None:
+            return self._single
+        rows = self._lookup.rows.astype(np.float32)
+        return Basis(rows, np.empty((rows.shape[0], 0), dtype=np.float32))
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        cells = self.whole.shape[0]
+        pieces = cuts(cells, self._draws) if self._lookup is None else _in_steps(cells, LOOKUP_ROWS)
+        return [(rows, self.whole.rows(rows)) for rows in pieces]
 
     def start_from(self, beta: Array) -> None:
-        self._dense[:, -1:] = self._basis @ beta
+        self._single.dense[:, -1:] = self._exact @ beta
 
-    def _indexes(self, change: Array | None) -> Iterator[tuple[slice, Basis, Array]]:
+    def entries(self, change: Array | None) -> Array:
+        """With None, one column for the full-sample fit itself."""
         if change is None:
-            return ((rows, part, part.dense[:, -1:].copy()) for rows, part in self._parts)
-        few = len(self._dense) * change.shape[1] <= 4 * SLICE_BUDGET
-        parts, change = [(slice(None), self._whole)] if few else self._parts, with_ones(change)
-        return ((rows, part, part @ change) for rows, part in parts)
+            change = np.zeros((self._exact.shape[1], 1), dtype=np.float32)
+        return with_ones(change) if self._lookup is None else self._single @ with_ones(change)
 
-    def gradient(self, link: Link, change: Array | None, events: Array, total: Array) -> Array:
-        """Each draw's gradient after this `change`. None is no change, and costs half as much."""
-        gradient: Any = 0
-        for rows, part, index in self._indexes(change):
-            gradient += part.transposed_times(link.residual(index, events[rows], total[rows]))
-        return np.asarray(gradient[:-1])
+    def by_column(self, sums: Array) -> Array:
+        """From the parts' ``transposed_times(values)``, that of the basis."""
+        return (sums if self._lookup is None else self._single.transposed_times(sums))[:-1]
 
-    def derivatives(
-        self, link: Link, change: Array | None, events: Array, total: Array
-    ) -> tuple[Array, Array]:
-        """The gradient, and the curvature along each rare dummy."""
-        n_rare = self._basis.n_rare
-        gradient: Any = 0
-        rare_curvature: Any = 0
-        for rows, part, index in self._indexes(change):
-            residual, curvature = link.score(index, events[rows], total[rows])
-            gradient += part.transposed_times(residual)
-            dummies = part.rare_transposed if part.n_rare else part.dense[:, :n_rare].T
-            rare_curvature += dummies @ curvature
-        return gradient[:-1], rare_curvature
+    def by_dummy(self, sums: Array) -> Array:
+        """The first rows of `by_column`, those of the rare dummies."""
+        if self._lookup is None or not self._single.n_rare:
+            return self.by_column(sums)[: self.n_rare]
+        return np.asarray(self._single.rare_transposed @ sums)
 
     def average(self, link: Link, change: Array, shares: Array) -> Array:
         """Each draw's mean prediction."""
-        mean = np.zeros(shares.shape[1])
-        for rows, _, index in self._indexes(change):
-            mean += dot(shares[rows], link.mean(index))
+        entries, mean = self.entries(change), np.zeros(shares.shape[1])
+        for rows, part in self.parts:
+            index = part @ entries
+            for few in cuts(*index.shape):
+                mean += dot(shares[rows][few], link.mean(index[few]))
         return mean

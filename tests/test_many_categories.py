@@ -1,0 +1,139 @@
+"""Designs of many categorical covariates: their lookup tables, and the logit's quick form."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse, special
+
+import dqlib as dq
+from benchmarks.baselines import full_rank, glm_average
+from dqlib.models.solver import lbfgs, patterns, slices, split_logit
+from dqlib.models.solver.coordinates import coordinates
+from dqlib.models.solver.slices import Slices
+from dqlib.models.solver.split_logit import SplitLogit
+from tests.helpers import assert_same
+
+FACTORS = {"staff": 30, **{f"c{i}": 4 for i in range(10)}}
+TERMS = " + ".join(f"C({name})" for name in FACTORS)
+OPTIONS = {"reference": 0, "thresholds": [0, 1, 2, 3], "quantile_range": (0.1, 0.9)}
+
+
+def dummies(data):
+    return np.hstack([np.eye(size)[data[name]] for name, size in FACTORS.items()])
+
+
+@pytest.fixture(scope="module")
+def census():
+    """Some staff see no low score and one nothing else; a tenth of the rows share covariates."""
+    rng, n = np.random.default_rng(8), 12_000
+    data = pd.DataFrame({name: rng.integers(size, size=n) for name, size in FACTORS.items()})
+    data["staff"] = rng.choice(30, n, p=(share := 0.88 ** np.arange(30)) / share.sum())
+    data["x"] = rng.normal(size=n)
+    data.iloc[-1200:] = data.iloc[:1200].to_numpy()
+    data["g"], x = np.arange(n) % 2, dummies(data)
+    latent = x @ rng.normal(0, 0.3, x.shape[1]) + 0.5 * data["x"] + rng.logistic(size=n)
+    data["y"] = np.digitize(latent, np.quantile(latent, [0.04, 0.3, 0.6, 0.95]))
+    data.loc[data["staff"] == 5, "y"] = 0
+    return data
+
+
+@pytest.fixture
+def used(monkeypatch):
+    """For each threshold that takes the quick logit, whether it has a lookup too."""
+    seen, original = [], SplitLogit.of
+
+    def spy(parts, *arguments, **keywords):
+        seen.append(parts.whole.dense.size == 0)
+        return original(parts, *arguments, **keywords)
+
+    monkeypatch.setattr(SplitLogit, "of", spy)
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("model", "worthwhile", "expected"),
+    [("logit", 1.0, [True] * 4), ("logit", 0, [False] * 4), ("probit", 1.0, [])],
+    ids=["looked up", "multiplied", "probit"],
+)
+def test_draws_are_refits(census, used, monkeypatch, model, worthwhile, expected):
+    monkeypatch.setattr(patterns, "WORTHWHILE", worthwhile)
+    monkeypatch.setattr(slices, "LOOKUP_ROWS", 2000)
+    replicates = np.random.default_rng(0).exponential(size=(64, len(census)))
+    fit = dq.decompose(
+        census, "y", "g", covariates=f"{TERMS} + x", model=model, bootstrap=replicates, **OPTIONS
+    )
+    assert used == expected
+    fitted = census["g"].to_numpy() == 0
+    x = full_rank(np.column_stack([dummies(census), census["x"]]), fitted)
+    for j, draw in [(0, 0), (2, 1), (3, 63)]:
+        theirs = glm_average(x, census["y"].to_numpy() <= j, fitted, replicates[draw], model)
+        assert fit.draws["counterfactual"][draw, j] == pytest.approx(theirs, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "long_sum"), [("empirical", 10**6), ("jackknife", 10**6), ("jackknife", 0)]
+)
+def test_draws_that_leave_rows_out_agree_with_newtons(census, used, monkeypatch, scheme, long_sum):
+    monkeypatch.setattr(split_logit, "LONG_SUM", long_sum)
+    options = {"covariates": TERMS, "bootstrap": scheme, "draws": 19, "seed": 1} | OPTIONS
+    quick = dq.decompose(census, "y", "g", **options)
+    assert used == [True] * 4
+    monkeypatch.setattr(lbfgs, "MAX_ITERATIONS", 0)
+    assert_same(dq.decompose(census, "y", "g", **options), quick, "draws", atol=2e-5)
+
+
+def random_basis(seed, sizes, numeric, cells=3000):
+    rng = np.random.default_rng(seed)
+    terms = [np.ones((cells, 1))]
+    terms += [np.eye(size)[rng.choice(size, cells, p=rng.dirichlet([2] * size))] for size in sizes]
+    terms += [2000 + rng.integers(values, size=(cells, 1)) for values in numeric]
+    names = [str(number) for number, term in enumerate(terms) for _ in term.T]
+    design = sparse.csr_array(np.hstack(terms))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(patterns, "WORTHWHILE", np.inf)
+        return coordinates(design, design, names)[0], rng
+
+
+designs = {
+    "seed": st.integers(0, 999),
+    "sizes": st.lists(st.sampled_from([2, 3, 5, 12, 150]), max_size=6),
+    "numeric": st.lists(st.sampled_from([1, 7, 10**6]), max_size=3),
+}
+
+
+@given(**designs)
+def test_a_lookup_is_the_basis(seed, sizes, numeric):
+    basis, rng = random_basis(seed, sizes, numeric)
+    beta = rng.normal(size=(basis.shape[1], 2))
+    assert_allclose(basis.lookup.rows @ (basis.lookup.table @ beta), basis @ beta, atol=1e-10)
+
+
+@given(**designs, n_events=st.integers(1, 2999))
+def test_the_quick_logit_has_the_logits_gradient(seed, sizes, numeric, n_events):
+    basis, rng = random_basis(seed, sizes, numeric)
+    beta, change = rng.normal(size=(basis.shape[1], 1)), rng.normal(size=(basis.shape[1], 3))
+    weights = rng.exponential(size=(3000, 3)).astype(np.float32)
+    is_event = np.arange(3000)[:, None] < n_events
+    by_dummy = np.stack([basis.rare.T @ (weights * side) for side in (is_event, ~is_event)])
+    parts = Slices(basis, draws=3)
+    parts.start_from(beta)
+    likelihood = SplitLogit.of(parts, weights, n_events=n_events, by_dummy=by_dummy)
+    with np.errstate(all="ignore"):
+        gradient, _ = likelihood.derivatives(change.astype(np.float32))
+    residuals = weights * (is_event - special.expit(basis @ (beta + change)))
+    assert_allclose(gradient, basis.transposed_times(residuals), rtol=1e-4, atol=1e-3)
+
+
+def test_entries_that_would_cancel_get_no_lookup(monkeypatch):
+    monkeypatch.setattr(patterns, "WORTHWHILE", np.inf)
+    x = np.random.default_rng(0).uniform(100, 101, size=(3000, 1))
+
+    def polynomial(degree):
+        design = sparse.csr_array(x ** np.arange(degree + 1))
+        return coordinates(design, design, [str(power) for power in range(degree + 1)])[0]
+
+    assert polynomial(1).lookup is not None
+    assert polynomial(2).lookup is None
