@@ -149,8 +149,7 @@ def _check_droppable(sample: Sample, bad: Array, culprits: str, overlap: str) ->
 
 def _observed_values(usable: Overlapping, options: Options) -> Observed:
     """What the sample shows of the outcome's values, checked against the support option."""
-    outcome = usable.sample.outcome
-    seen = {key: np.unique(outcome[rows]) for key, rows in usable.plan.rows.items()}
+    seen = {key: usable.sample.values_in(rows) for key, rows in usable.plan.rows.items()}
     observed = replace(observe(usable.sample), by_key=seen)
     if options.model == "poisson" and any(each.bases for each in usable.cells.values()):
         observed = replace(observed, low=0.0, high=np.inf)  # this model reaches past the sample

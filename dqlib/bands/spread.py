@@ -44,7 +44,8 @@ def check_range(quantile_range: Any) -> tuple[float, float]:
 
 def _quantile(values: Array, p: Array | float) -> Array:
     """NumPy's default quantile along the last axis; a plain sort is several times faster."""
-    ordered, last = np.sort(values), values.shape[-1] - 1
+    ordered, last = np.array(values, order="C"), values.shape[-1] - 1
+    ordered.sort()
     below = np.minimum(np.multiply(p, last).astype(int), last - 1)
     start, part = ordered[..., below], np.multiply(p, last) - below
     return np.asarray(start + part * (ordered[..., below + 1] - start), dtype=values.dtype)
@@ -67,7 +68,10 @@ def in_range(cdf: Array, quantile_range: tuple[float, float]) -> Array:
 def maximal_t(deviations: Array, errors: Array, relevant: Array | bool = True) -> Array:
     """The largest |deviation| / error of each draw, leaving out the points with no spread."""
     scale = np.divide(1, errors, out=np.zeros_like(errors), where=errors > TOLERANCE)
-    return np.max(np.abs(deviations) * scale[..., None, :] * relevant, axis=-1)
+    statistics = deviations * scale[..., None, :]
+    np.abs(statistics, out=statistics)
+    statistics *= relevant
+    return np.max(statistics, axis=-1)
 
 
 def critical_value(maxima: Array, level: Array | float) -> Array:

@@ -82,6 +82,13 @@ class Sample:
         """The outcome's values in order, and each row's position among them."""
         return np.unique(self.outcome, return_inverse=True)
 
+    def values_in(self, rows: Array) -> Array:
+        """The outcome's values in these `rows`, in order."""
+        values, position = self.distinct
+        is_taken = np.zeros(len(values), dtype=bool)
+        is_taken[position[rows]] = True
+        return values[is_taken]
+
     def levels(self, thresholds: Array) -> Array:
         """For each row, the first of the `thresholds` that is at or above its outcome."""
         values, position = self.distinct

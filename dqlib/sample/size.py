@@ -40,10 +40,15 @@ def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Si
     )
 
 
+def nth_from_each_end(values: Array, n: int) -> tuple[float, float]:
+    """The n-th smallest and the n-th largest value."""
+    smallest, largest = np.partition(values, [n - 1, -n])[[n - 1, -n]]
+    return float(smallest), float(largest)
+
+
 def _tail_rows(outcome: Array, weights: Array) -> tuple[float, float]:
     """The total weight over that of a row at the bottom, and at the top."""
-    rank = min(OUTERMOST, len(outcome)) - 1
-    bottom, top = np.partition(outcome, [rank, -1 - rank])[[rank, -1 - rank]]
+    bottom, top = nth_from_each_end(outcome, min(OUTERMOST, len(outcome)))
     low, high = (
         float(weights.sum() / np.average(weights[tail], weights=weights[tail]))
         for tail in (outcome <= bottom, outcome >= top)

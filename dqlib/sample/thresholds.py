@@ -8,6 +8,7 @@ from dqlib.bands.support import Observed, is_whole, snap
 from dqlib.errors import InputError
 from dqlib.limits import MAX_THRESHOLDS
 from dqlib.sample.rows import Sample
+from dqlib.sample.size import nth_from_each_end
 
 #: Up to this many distinct values, each is a threshold even with covariates.
 MANY_VALUES = 200
@@ -125,7 +126,7 @@ def reliable_range(sample: Sample) -> tuple[float, float]:
         y, weights = sample.outcome[rows], sample.weights[rows]
         if len(y) < TAIL_ROWS:
             return 0.5, 0.5
-        ordered = np.sort(y)
-        low = max(low, np.average(y < ordered[TAIL_ROWS - 1], weights=weights))
-        high = min(high, np.average(y <= ordered[-TAIL_ROWS], weights=weights))
+        bottom, top = nth_from_each_end(y, TAIL_ROWS)
+        low = max(low, np.average(y < bottom, weights=weights))
+        high = min(high, np.average(y <= top, weights=weights))
     return float(low), float(high)
