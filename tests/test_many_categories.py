@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import sparse, special
+from scipy import sparse, special, stats
 
 import dqlib as dq
 from benchmarks.baselines import full_rank, glm_average
-from dqlib.models.solver import lbfgs, patterns, slices, split_logit
+from dqlib.choices import MODELS
+from dqlib.models.solver import lbfgs, patterns, products, slices, split_logit
 from dqlib.models.solver.coordinates import coordinates
 from dqlib.models.solver.slices import Slices
 from dqlib.models.solver.split_logit import SplitLogit
@@ -85,6 +86,47 @@ def test_draws_that_leave_rows_out_agree_with_newtons(census, used, monkeypatch,
     assert_same(dq.decompose(census, "y", "g", **options), quick, "draws", atol=2e-5)
 
 
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+@pytest.mark.parametrize("model", ["logit", "probit", "linear"])
+@pytest.mark.parametrize("sizes", [(15,), (15, 12), (15, 12, 14)], ids=str)
+@pytest.mark.parametrize("budget", [0, products.TABLE_BUDGET], ids=["one by one", "tabulated"])
+def test_rare_categories_alone_which_leave_no_dense_column(model, sizes, budget, monkeypatch):
+    monkeypatch.setattr(products, "TABLE_BUDGET", budget)
+    rng, n = np.random.default_rng(4), 3000
+    data = pd.DataFrame({f"c{size}": rng.integers(size, size=n) for size in sizes})
+    x = np.hstack([np.eye(size)[data[f"c{size}"]] for size in sizes])
+    terms = " + ".join(f"C({name})" for name in data)
+    data = data.assign(g=np.arange(n) % 2, y=rng.poisson(np.exp(x @ rng.normal(0, 0.1, len(x.T)))))
+    replicates = rng.exponential(size=(19, n))
+    options = {"covariates": terms, "reference": 0, "thresholds": [0, 1, 4], "model": model}
+    fit = dq.decompose(data, "y", "g", bootstrap=replicates, **options)
+    fitted, below = data["g"].to_numpy() == 0, data["y"].to_numpy() <= 1
+    estimate, draw = (
+        glm_average(full_rank(x, fitted), below, fitted, weights, model)
+        for weights in (np.ones(n), replicates[0])
+    )
+    assert fit.estimates["counterfactual"][1] == pytest.approx(estimate, abs=1e-6)
+    assert fit.draws["counterfactual"][0, 1] == pytest.approx(draw, abs=5e-5)
+
+
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+@pytest.mark.parametrize("scheme", ["bayesian", "multiplier", "jackknife"])
+@pytest.mark.parametrize("model", MODELS)
+def test_one_variable_of_rare_categories_under_every_model(model, scheme):
+    """The estimate is the mean over the categories of each one's own distribution."""
+    rng, n = np.random.default_rng(4), 1200
+    data = pd.DataFrame({"g": np.arange(n) % 2, "state": rng.integers(15, size=n)})
+    data["y"] = rng.poisson(1 + data["state"] / 10)
+    options = {"model": model, "bootstrap": scheme, "draws": 39, "seed": 1, "thresholds": [1, 9]}
+    fit = dq.quantile_effect(data, "y", "g", covariates="C(state)", **options)
+    by_state = data[data["g"] == 1].groupby("state")["y"]
+    shares = by_state.apply(
+        lambda y: stats.poisson.cdf(1, y.mean()) if model == "poisson" else (y <= 1).mean()
+    )
+    assert fit.estimates[1][0] == pytest.approx(data["state"].map(shares).mean(), abs=1e-7)
+    assert 0.01 < fit.draws[1][:, 0].std() < 0.03
+
+
 def random_basis(seed, sizes, numeric, cells=3000):
     rng = np.random.default_rng(seed)
     terms = [np.ones((cells, 1))]
@@ -105,6 +147,7 @@ designs = {
 
 
 @given(**designs)
+@example(seed=0, sizes=[150], numeric=[])
 def test_a_lookup_is_the_basis(seed, sizes, numeric):
     basis, rng = random_basis(seed, sizes, numeric)
     beta = rng.normal(size=(basis.shape[1], 2))
@@ -112,6 +155,7 @@ def test_a_lookup_is_the_basis(seed, sizes, numeric):
 
 
 @given(**designs, n_events=st.integers(1, 2999))
+@example(seed=0, sizes=[150, 150], numeric=[], n_events=700)
 def test_the_quick_logit_has_the_logits_gradient(seed, sizes, numeric, n_events):
     basis, rng = random_basis(seed, sizes, numeric)
     beta, change = rng.normal(size=(basis.shape[1], 1)), rng.normal(size=(basis.shape[1], 3))

@@ -1,7 +1,7 @@
 """The matrix that the solver works with: a design in the coordinates that suit it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -17,10 +17,20 @@ class Lookup:
     rows: sparse.csr_array
     table: "Basis"
 
+    def cross_products(self, columns: Array, weights: Array) -> tuple[Array, Array]:
+        """X' diag(weights) columns, for the rare and for the dense columns of the basis X."""
+        rows = self.rows
+        entries = rows.data * weights.repeat(np.diff(rows.indptr))
+        sums = sparse.csr_array((entries, rows.indices, rows.indptr), shape=rows.shape).T @ columns
+        return self.table.rare_transposed @ sums, self.table.dense.T @ sums
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The matrix [rare, dense], a row for each cell. Coefficients have a column for each draw."""
+    """The matrix [rare, dense], a row for each cell. Coefficients have a column for each draw.
+
+    Either part can be empty: the rare dummies of one variable may add up to the constant.
+    """
 
     rare: sparse.csr_array
     dense: Array
@@ -59,7 +69,8 @@ class Basis:
 
     @cached_property
     def products(self) -> Products:
-        return Products(self.rare, self.dense)
+        shortcut = partial(self.lookup.cross_products, self.dense) if self.lookup else None
+        return Products(self.rare, self.dense, shortcut)
 
     def gram(self, weights: Array) -> Array:
         """X' diag(w) X for each column w of `weights`."""

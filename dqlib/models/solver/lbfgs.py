@@ -36,7 +36,7 @@ BRISK, CAREFUL = Pace(memory=4, few_left=0.7), Pace(memory=12, few_left=0.5)
 def first_step(likelihood: Likelihood, guide: Guide) -> Array:
     """Each draw's linearisation."""
     gradient, curvature = likelihood.derivatives(None)
-    return _step(guide, guide.reach, gradient, curvature, history=deque())[0]
+    return _step(guide, guide.reach, gradient, curvature, history=deque(), caution=1)[0]
 
 
 def descend(likelihood: Likelihood, link: Link, guide: Guide, start: Array) -> tuple[Array, Array]:
@@ -71,12 +71,20 @@ def descend(likelihood: Likelihood, link: Link, guide: Guide, start: Array) -> t
 
 
 def _step(
-    guide: Guide, reach: Array, gradient: Array, curvature: Array, history: History
+    guide: Guide,
+    reach: Array,
+    gradient: Array,
+    curvature: Array,
+    history: History,
+    caution: float = 2,
 ) -> tuple[Array, Array]:
-    """Each draw's next step and its decrement, given the `curvature` along the rare dummies."""
+    """Each draw's next step and its decrement, given the `curvature` along the rare dummies.
+
+    By its own gradient, a dummy moves at most its `reach` over the `caution`.
+    """
     k = len(curvature)
     # Where the likelihood flattens out, its curvature alone would send a dummy far too far.
-    curvature = np.maximum(curvature, 2 * np.abs(gradient[:k]) / reach[:k])
+    curvature = np.maximum(curvature, caution * np.abs(gradient[:k]) / reach[:k])
     curvature += RIDGE * (MAX_MOVE / reach[:k]) ** 2
 
     # The two-loop recursion of L-BFGS, with each dummy's pivot rescaled to its curvature.

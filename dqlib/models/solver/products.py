@@ -1,5 +1,6 @@
 """The weighted cross products X' diag(w) X of a design, and the equations that they define."""
 
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
@@ -15,10 +16,14 @@ CHUNK_BUDGET = 2**15
 #: A whisker of ridge, relative to the diagonal, with which the equations survive separation.
 WHISKER = 1e-12
 
+#: From one column of weights, the cross products of the rare and of the dense with the dense.
+WithDense = Callable[[Array], tuple[Array, Array]]
+
 
 def pair_products(columns: Array) -> Array:
     """The product of each row of `columns` with itself and with each later row."""
-    return np.concatenate([column * columns[i:] for i, column in enumerate(columns)])
+    products = [column * columns[i:] for i, column in enumerate(columns)]
+    return np.concatenate(products) if products else columns
 
 
 @cache
@@ -33,11 +38,11 @@ class Products:
     """The cross products of the matrix [rare, dense], whose rare columns are dummies.
 
     Each is a weighted sum over the cells. Where the terms of those sums fit in a table, one matrix
-    product serves many columns of weights at once.
+    product serves many columns of weights at once. Where they do not, a `shortcut` may help.
     """
 
-    def __init__(self, rare: sparse.csr_array, dense: Array) -> None:
-        self._rare, self._dense = rare, dense
+    def __init__(self, rare: sparse.csr_array, dense: Array, shortcut: WithDense | None) -> None:
+        self._rare, self._dense, self._shortcut = rare, dense, shortcut
         (cells, d), k = dense.shape, rare.shape[1]
         meet = (rare.T @ rare).toarray() > 0
         self._meetings = np.flatnonzero(meet)
@@ -111,17 +116,21 @@ class Products:
         return np.asarray(products.toarray().take(self._meetings))
 
     def _with_dense(self, weights: Array) -> Array:
+        mixed, among_dense = (self._shortcut or self._multiplied)(weights)
+        return np.append(mixed, among_dense[np.triu_indices(len(among_dense))])
+
+    def _multiplied(self, weights: Array) -> tuple[Array, Array]:
         mixed: Any = 0
         among_dense: Any = 0
         for rows, dummies in self._chunks:
             weighted = np.einsum("ij,i->ij", self._dense[rows], weights[rows])
             mixed += dummies @ weighted
             among_dense += self._dense[rows].T @ weighted
-        return np.append(mixed, among_dense[np.triu_indices(len(among_dense))])
+        return mixed, among_dense
 
     @cached_property
     def _chunks(self) -> list[tuple[slice, sparse.csc_array]]:
-        size = max(CHUNK_BUDGET // self._dense.shape[1], 1024)
+        size = max(CHUNK_BUDGET // max(self._dense.shape[1], 1), 1024)
         cuts = [slice(start, start + size) for start in range(0, len(self._dense), size)]
         return [(rows, self._rare[rows].T) for rows in cuts]
 

@@ -11,7 +11,7 @@ from dqlib.models.solver.links import Link
 #: The numbers in one slice of a block of draws.
 SLICE_BUDGET = 2**16
 #: Weights of up to this many numbers are not worth cutting into slices.
-SMALL_BLOCK = 2**18
+SMALL_BLOCK = 2**19
 #: The rows of a lookup that are summed at a time. Each sum fills a whole table, so they are many.
 LOOKUP_ROWS = 2**14
 #: Up to this many rare dummies cost less as dense columns.
