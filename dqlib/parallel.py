@@ -1,8 +1,10 @@
 """Running blocks of work through joblib: on threads, on processes or on a Dask cluster."""
 
+import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -21,6 +23,11 @@ def check_jobs(n_jobs: Any) -> int:
     if isinstance(n_jobs, bool) or not hasattr(n_jobs, "__index__") or n_jobs == 0:
         raise InputError(f"n_jobs={n_jobs!r} must be a number of cores, or -1 for all.")
     return int(n_jobs)
+
+
+def is_whole_machine(n_jobs: int | None) -> bool:
+    """Then more processes than `n_jobs` cannot take more cores than the user allowed."""
+    return bool(joblib.effective_n_jobs(check_jobs(n_jobs)) >= (os.cpu_count() or 1))
 
 
 @cache
@@ -74,6 +81,28 @@ def connect(scheduler: str) -> Any:
         raise InputError(f"No Dask scheduler answers at {scheduler!r}: {error}") from None
 
 
+def _parallel(n_jobs: int | None, *, heavy: bool) -> joblib.Parallel:
+    return joblib.Parallel(
+        n_jobs=check_jobs(n_jobs),
+        prefer="processes" if heavy else "threads",
+        return_as="generator",
+        batch_size=1,
+    )
+
+
+@contextmanager
+def workers_starting(n_jobs: int | None, *, count: int) -> Iterator[None]:
+    """Within this context, up to `count` processes get ready for a heavy `map_blocks`."""
+    if not count or _dask_client() or not is_whole_machine(n_jobs):
+        yield
+        return
+    ready = _parallel(n_jobs, heavy=True)(joblib.delayed(_hold)(None) for _ in range(count))
+    try:
+        yield
+    finally:
+        list(ready)
+
+
 def map_blocks(
     job: Callable[[Any], Output],
     blocks: Sequence[Any],
@@ -90,12 +119,7 @@ def map_blocks(
     """
     client = _dask_client()
     shared = job if client is None else _share(job, client)
-    parallel = joblib.Parallel(
-        n_jobs=check_jobs(n_jobs),
-        prefer="processes" if heavy else "threads",
-        return_as="generator",
-        batch_size=1,
-    )
+    parallel = _parallel(n_jobs, heavy=heavy)
     with single_threaded():
         results = parallel(joblib.delayed(_run)(shared, block) for block in blocks)
         bar = {"leave": False, "delay": 2, "mininterval": 0.5, "file": sys.stderr}

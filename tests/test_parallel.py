@@ -16,6 +16,7 @@ from dqlib.cli.main import main
 from dqlib.models import distributions
 from dqlib.paper import simulation
 from dqlib.paper.designs import PAPER_DESIGNS
+from dqlib.parallel import workers_starting
 from tests.helpers import assert_same
 
 
@@ -50,6 +51,16 @@ def test_few_heavy_draws_are_shared_too_and_change_no_number(survey, monkeypatch
     alone = dq.quantile_effect(survey, "y", "g", n_jobs=1, **options)
     assert blocks[-1] == [range(104), range(104, 200)]
     assert_same(dq.quantile_effect(survey, "y", "g", n_jobs=2, **options), alone, "draws", atol=0)
+
+
+def test_workers_that_start_early_survive_an_error_and_change_no_number(survey, monkeypatch):
+    monkeypatch.setattr(distributions, "HEAVY", 0)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    with pytest.raises(ZeroDivisionError), workers_starting(2, count=2):
+        _ = 1 / 0
+    options = {"covariates": "x + c", "thresholds": [1, 2, 6], "draws": 200, "seed": 1}
+    early, alone = (dq.quantile_effect(survey, "y", "g", n_jobs=n, **options) for n in (2, 1))
+    assert_same(early, alone, "draws", atol=0)
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,8 @@ from dqlib.models.distribution_regression import DistributionRegression
 from dqlib.models.frequencies import Frequencies, Model, Values
 from dqlib.models.linearised import Linearised, PartlyLinearised, far_from_range, outside_range
 from dqlib.models.poisson import PoissonRegression
-from dqlib.parallel import map_blocks, single_threaded
+from dqlib.models.solver.basis import Basis
+from dqlib.parallel import map_blocks, single_threaded, workers_starting
 from dqlib.sample.bootstrap import Bootstrap
 from dqlib.sample.rows import Sample
 
@@ -50,7 +51,7 @@ class Estimation:
 
     def run(self) -> tuple[dict[Any, Array], list[str]]:
         """Each average, with the estimate in row 0 and the draws below it; and any warnings."""
-        with single_threaded():
+        with single_threaded(), workers_starting(self.n_jobs, count=self._foreseen_workers()):
             models = [self._fit(key) for key in self.averages]
             models = self._spare_the_tails(models)
         blocks = [[model.estimate for model in models], *self._draw(models)]
@@ -59,6 +60,15 @@ class Estimation:
             for position, key in enumerate(self.averages)
         }
         return cdfs, _solver_cautions(blocks, self.bootstrap)
+
+    def _foreseen_workers(self) -> int:
+        """The processes that the draws can use, if they are plainly heavy before any fit."""
+        has_refits = self.bootstrap.scheme != "multiplier" and self.model != "poisson"
+        if self.refit_range is not None or not has_refits:
+            return 0
+        work = sum(_work_of_a_refit(each.bases[0]) for each in self.cells.values() if each.bases)
+        is_heavy = work * len(self.thresholds) * self.bootstrap.draws > HEAVY
+        return len(self._blocks(at_least=2)) if is_heavy else 0
 
     def _fit(self, key: Any) -> Model:
         cells = self.cells[key]
@@ -167,7 +177,7 @@ class DrawBlock:
 
 
 def _work(model: Model) -> float:
-    """Of one draw: the cells of all its refits, and more for the many, dear steps of a wide one."""
+    """Of all the binary regressions that one draw refits."""
     spared: Any = ()
     if isinstance(model, PartlyLinearised):
         spared = model.tails.at
@@ -175,8 +185,13 @@ def _work(model: Model) -> float:
     if not isinstance(model, DistributionRegression):
         return 0
     fits = {fit for j, fit in enumerate(model.fits) if fit.guide and j not in spared}
-    cells, width = model.basis.shape
-    return len(fits) * (cells + width**2 / 4)
+    return len(fits) * _work_of_a_refit(model.basis)
+
+
+def _work_of_a_refit(basis: Basis) -> float:
+    """Its cells, and more for the many and costly steps that a wide design takes."""
+    cells, width = basis.shape
+    return cells + width**2 / 4
 
 
 def _block_size(longest: int, *, has_regression: bool) -> int:
