@@ -88,6 +88,21 @@ def test_the_work_never_takes_more_cores_than_it_is_given(costs, cores):
     assert all(1 <= load <= cores for load in loads)
 
 
+@pytest.mark.parametrize("whole_machine", [True, False])
+def test_only_on_the_whole_machine_does_a_task_start_on_a_partly_used_core(whole_machine):
+    started = threading.Event()
+
+    def work(name, workers):
+        if name == "short":
+            started.set()
+        return workers, started.wait(timeout=30 if whole_machine else 0.3)
+
+    costs = {"long": 40, "short": 22}
+    done = side_by_side(work, costs, cores=2, stop=pytest.fail, whole_machine=whole_machine)
+    assert done["long"] == (2, whole_machine)
+    assert done["short"][0] == (1 if whole_machine else 2)
+
+
 def test_a_task_that_outweighs_the_rest_gets_more_cores():
     assert share([100], free=2) == share([100, 4], free=2) == 2
     assert share([100, 90, 30], free=2) == 1

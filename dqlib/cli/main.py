@@ -30,6 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console's code page may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
+    # jsonschema would spend seconds on importing this optional grammar, which no notebook needs.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return int(options.run(options))

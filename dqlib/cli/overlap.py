@@ -21,6 +21,11 @@ def share(costs: list[float], free: int) -> int:
     return max(1, math.ceil(free * costs[0] / sum(costs) - ROUND_UP_FROM))
 
 
+def reserved(costs: list[float], free: int) -> int:
+    """The cores that the first task keeps busy by itself: its share, rounded down."""
+    return max(1, math.floor(free * costs[0] / sum(costs)))
+
+
 def side_by_side(
     work: Callable[[str, int], Output],
     costs: Mapping[str, float],
@@ -28,8 +33,12 @@ def side_by_side(
     cores: int,
     stop: Callable[[], None],
     one_core_each: bool = False,
+    whole_machine: bool = False,
 ) -> dict[str, Output]:
     """`work(name, its cores)` for each name in `costs`: the longest first, each in a thread.
+
+    On the `whole_machine` there are no more cores to take, so the next task may start on one that
+    is only partly used: each then fills the pauses of the other.
 
     After a failure or an interrupt no more work starts, and `stop` is called until all has ended.
     """
@@ -41,9 +50,11 @@ def side_by_side(
             while waiting or running:
                 free = cores - sum(taken for _, taken in running.values())
                 if waiting and free:
-                    taken = 1 if one_core_each else share([costs[name] for name in waiting], free)
+                    left = [costs[name] for name in waiting]
+                    workers = 1 if one_core_each else share(left, free)
+                    taken = min(workers, reserved(left, free)) if whole_machine else workers
                     name = waiting.pop(0)
-                    running[threads.submit(work, name, taken)] = name, taken
+                    running[threads.submit(work, name, workers)] = name, taken
                     continue
                 for future in wait(running, GLANCE, FIRST_COMPLETED).done:
                     name, _ = running.pop(future)

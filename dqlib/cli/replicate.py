@@ -19,7 +19,7 @@ from dqlib.errors import InputError, NotebookError
 from dqlib.files.write import write_csv, write_text
 from dqlib.paper.data.sources import SOURCES, locate
 from dqlib.paper.scoring import scorecard
-from dqlib.parallel import check_jobs, connect
+from dqlib.parallel import check_jobs, connect, is_whole_machine
 
 
 def replicate(options: Namespace) -> int:
@@ -101,6 +101,7 @@ class _Runner:
                 cores=joblib.effective_n_jobs(check_jobs(self.options.jobs)),
                 stop=self.session.stop,
                 one_core_each=bool(self.options.scheduler),  # the cluster does the heavy work
+                whole_machine=is_whole_machine(self.options.jobs),
             )
         except _StepError as error:
             raise NotebookError(self._keep_failed(error)) from None

@@ -35,7 +35,7 @@ class Step:
 STEPS = [
     Step("outcomes", "outcomes", cost=4, sources=("oregon", "cpp")),
     Step("method", "method", cost=4),
-    Step("oregon", "oregon", cost=9, sources=("oregon",), quick={"draws": 200}),
+    Step("oregon", "oregon", cost=8, sources=("oregon",), quick={"draws": 200}),
     *(
         Step(
             f"cpp_{age}",
@@ -45,16 +45,16 @@ STEPS = [
             settings={"age": age, "draws": 1000},
             quick={"draws": 64, "thin": thin},
         )
-        for age, cost, thin in (("8months", 40, 4), ("7years", 65, 8))
+        for age, cost, thin in (("8months", 22, 4), ("7years", 40, 8))
     ),
     Step(
         "simulations",
         "simulations",
-        cost=75,
+        cost=68,
         settings={"replications": REPLICATIONS},
         quick={"replications": 60},
     ),
-    Step("ecls", "ecls", cost=15, sources=("ecls",), quick={"thresholds": 19}),
+    Step("ecls", "ecls", cost=17, sources=("ecls",), quick={"thresholds": 19}),
 ]
 
 

@@ -1,6 +1,5 @@
 """The flags of `dqlib replicate`."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 
 PURPOSE = "regenerate the paper's figures and tables"
@@ -34,8 +33,6 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    # jsonschema would spend over a second on this optional grammar, which no notebook needs.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from dqlib.cli.replicate import replicate
 
     return replicate(options)
