@@ -30,6 +30,7 @@ class Case:
     set_up: Callable[[], Work]  # is not timed
     target: float | None = None  # times faster than the release
     file: Path | None = None
+    in_release: bool = True
 
 
 def nmes() -> Work:
@@ -97,5 +98,4 @@ CASES = {
     "cpp": Case("The CPP notebook, at both ages", partial(replicate, "cpp"), 2),
     "simulations": Case("The simulations notebook", partial(replicate, "simulations"), 2),
     "paper": Case("All of the paper", partial(replicate, *SHORT, "cpp", "simulations"), 2.2),
-    "short": Case("The three short notebooks", partial(replicate, *SHORT)),
 }

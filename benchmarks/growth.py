@@ -1,9 +1,8 @@
 """python -m benchmarks.growth [CASE ...]: how time and memory grow with the data and the options.
 
-It prints the second table of docs/performance.md. Each case changes one thing of a plain call.
+It prints that table of docs/performance.md. Each case changes one thing of a plain call.
 """
 
-import sys
 from functools import partial
 from typing import Any
 
@@ -11,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 import dqlib as dq
+from benchmarks.comparison import Column, compare, times_faster
 from benchmarks.everyday import COMMON, Case, Work
-from benchmarks.meter import in_fresh_process, seconds
+from benchmarks.meter import seconds
 
 
 def people(rows: int, numeric: int) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def call(rows: int = 10_000, numeric: int = 10, places: bool = False, **changes:
 
 
 def case(title: str, **changes: Any) -> Case:
-    return Case(title, partial(call, **changes))
+    return Case(title, partial(call, **changes), in_release=changes.get("bootstrap") != "jackknife")
 
 
 CASES = {
@@ -65,11 +65,12 @@ CASES = {
     ),
 }
 
+COLUMNS: dict[str, Column] = {
+    "Time": lambda case, now, then: seconds(now.wall),
+    "CPU time": lambda case, now, then: seconds(now.cpu),
+    "Memory": lambda case, now, then: f"{now.memory / 1e9:.1f} GB",
+    "Times faster than the release": times_faster,
+}
+
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(CASES):
-        sys.exit(f"Unknown cases {sorted(unknown)}; choose from {', '.join(CASES)}.")
-    print("| Call | CPU time | Memory |\n|---|--:|--:|")
-    for name in sys.argv[1:] or CASES:
-        cost = in_fresh_process("benchmarks.growth", name)
-        cells = CASES[name].title, seconds(cost.cpu), f"{cost.memory / 1e9:.1f} GB"
-        print(f"| {' | '.join(cells)} |", flush=True)
+    compare("benchmarks.growth", COLUMNS)

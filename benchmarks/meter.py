@@ -89,4 +89,4 @@ def in_fresh_process(module: str, case: str, **options: Any) -> Cost:
 
 
 def seconds(amount: float) -> str:
-    return f"{amount:.1f} s" if amount < 9.95 else f"{amount:.0f} s"
+    return f"{amount:.{2 if amount < 0.995 else 1 if amount < 9.95 else 0}f} s"
