@@ -1,6 +1,5 @@
 """Running blocks of work through joblib: on threads, on processes or on a Dask cluster."""
 
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -27,7 +26,7 @@ def check_jobs(n_jobs: Any) -> int:
 
 def is_whole_machine(n_jobs: int | None) -> bool:
     """Then more processes than `n_jobs` cannot take more cores than the user allowed."""
-    return bool(joblib.effective_n_jobs(check_jobs(n_jobs)) >= (os.cpu_count() or 1))
+    return bool(joblib.effective_n_jobs(check_jobs(n_jobs)) >= joblib.cpu_count())
 
 
 @cache

@@ -127,6 +127,17 @@ def test_one_variable_of_rare_categories_under_every_model(model, scheme):
     assert 0.01 < fit.draws[1][:, 0].std() < 0.03
 
 
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+def test_huge_coefficients_do_not_cancel_in_a_lookup(census):
+    """Under the cauchit link, separation by a common category takes the index to millions."""
+    data = census.assign(y=census["y"].mask((census["c9"] == 1) | (census["staff"] == 5), 4))
+    options = OPTIONS | {"covariates": TERMS, "model": "cauchit", "thresholds": [1, 3]}
+    fit = dq.decompose(data, "y", "g", bootstrap=np.ones((19, len(data))), **options)
+    assert_allclose(
+        fit.draws["counterfactual"][0], fit.estimates["counterfactual"], atol=3e-6, rtol=0
+    )
+
+
 def random_basis(seed, sizes, numeric, cells=3000):
     rng = np.random.default_rng(seed)
     terms = [np.ones((cells, 1))]
@@ -162,7 +173,7 @@ def test_the_quick_logit_has_the_logits_gradient(seed, sizes, numeric, n_events)
     weights = rng.exponential(size=(3000, 3)).astype(np.float32)
     is_event = np.arange(3000)[:, None] < n_events
     by_dummy = np.stack([basis.rare.T @ (weights * side) for side in (is_event, ~is_event)])
-    parts = Slices(basis, draws=3)
+    parts = Slices(basis, draws=3, look_up=True)
     parts.start_from(beta)
     likelihood = SplitLogit.of(parts, weights, n_events=n_events, by_dummy=by_dummy)
     with np.errstate(all="ignore"):

@@ -55,7 +55,7 @@ def test_few_heavy_draws_are_shared_too_and_change_no_number(survey, monkeypatch
 
 def test_workers_that_start_early_survive_an_error_and_change_no_number(survey, monkeypatch):
     monkeypatch.setattr(distributions, "HEAVY", 0)
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     with pytest.raises(ZeroDivisionError), workers_starting(2, count=2):
         _ = 1 / 0
     options = {"covariates": "x + c", "thresholds": [1, 2, 6], "draws": 200, "seed": 1}

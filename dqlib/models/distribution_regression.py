@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -92,7 +93,7 @@ class DistributionRegression(Regression):
         shares = tally.shares(weights).astype(np.float32)
         total = tally.to_cells @ atoms
         refitter = Refitter(self.basis, cell=tally.cell, atoms=atoms, total=total)
-        targets = Slices(self.targets, count)
+        sliced_targets = cache(partial(Slices, self.targets, count))
         n_events = np.searchsorted(tally.level, np.arange(len(self.fits)), side="right")
         cdf = np.repeat(self.estimate.cdf.T, count, axis=1)
         failed, latest = 0, None
@@ -104,6 +105,8 @@ class DistributionRegression(Regression):
                 cdf[j] = cdf[latest]
                 continue
             link, latest = self._link(j, fast=True), j
+            look_up = self.targets.lookup is not None and not fit.guide.is_delicate
+            targets = sliced_targets(look_up=look_up)
             with np.errstate(all="ignore"):  # a draw that overflows is left unfinished
                 change, hard = refitter.refit(link, fit.beta, fit.guide)
                 targets.start_from(fit.beta)

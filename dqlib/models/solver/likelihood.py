@@ -27,7 +27,7 @@ class Likelihood(Protocol):
 class AnyLink:
     """The likelihood from the weight of each cell's events and of all its rows."""
 
-    slices: Slices  # of a basis without a lookup
+    slices: Slices  # that look nothing up
     link: Link
     events: Array
     total: Array

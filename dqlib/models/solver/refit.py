@@ -4,7 +4,6 @@ This picks the solver and where it starts. The work is in single precision, on t
 full-sample fit. Arrays have a column for each draw.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -50,11 +49,11 @@ class Refitter:
 
     @cached_property
     def _by_cell(self) -> Slices:
-        return Slices(replace(self._basis, lookup=None), self._total.shape[1])
+        return Slices(self._basis, self._total.shape[1], look_up=False)
 
     @cached_property
     def _by_atom(self) -> Slices:
-        return Slices(self._basis.rows(self._cell), self._total.shape[1])
+        return Slices(self._basis.rows(self._cell), self._total.shape[1], look_up=True)
 
     def admit(self, n_events: int) -> None:
         """Pass one more level of the outcome, after which the first `n_events` atoms are events."""

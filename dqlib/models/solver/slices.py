@@ -44,13 +44,15 @@ class Slices:
     Draws are changes from that fit, which single precision holds well enough. Since the last
     column is overwritten at each threshold, every block of draws needs slices of its own.
 
-    The index in a part's rows is ``part @ entries(change)``. If the basis has a lookup, the parts
-    are rows of the lookup, and the entries those of its table. Else they are the coefficients.
+    The index in a part's rows is ``part @ entries(change)``. If we `look_up` and the basis has a
+    lookup, the parts are its rows, and the entries those of its table. Else they are coefficients.
+    A lookup does not suit a delicate fit, whose entries can be huge and cancel.
     """
 
-    def __init__(self, basis: Basis, draws: int) -> None:
-        self._lookup, self._draws, self.n_rare = basis.lookup, draws, basis.n_rare
-        self._exact = basis if basis.lookup is None else basis.lookup.table
+    def __init__(self, basis: Basis, draws: int, *, look_up: bool) -> None:
+        self.n_rare, self._draws = basis.n_rare, draws
+        self._lookup = basis.lookup if look_up else None
+        self._exact = basis if self._lookup is None else self._lookup.table
         rare, dense = self._exact.rare.astype(np.float32), [self._exact.dense]
         if basis.n_rare <= FEW_DUMMIES:
             rare, dense = rare[:, :0], [rare.toarray(), *dense]

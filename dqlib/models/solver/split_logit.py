@@ -8,7 +8,7 @@ to the nearest 3e-8, which is too coarse for a delicate fit.
 
 import operator
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -19,29 +19,34 @@ from dqlib.models.solver.slices import SMALL_BLOCK, Part, Slices, cuts
 LONG_SUM = 2**17
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Side:
     """The events, or the other rows."""
 
+    slices: Slices
+    rows: slice
     are_events: bool
-    parts: list[Part]
-    whole: Part
 
-    @classmethod
-    def of(cls, slices: Slices, start: int, stop: int, *, are_events: bool) -> "Side":
+    @cached_property
+    def _whole(self) -> Part:
+        return self.rows, self.slices.whole.rows(self.rows)
+
+    @cached_property
+    def _parts(self) -> list[Part]:
         parts = []
-        for rows, part in slices.parts:
-            shared = slice(max(rows.start, start), min(rows.stop, stop))
+        for rows, part in self.slices.parts:
+            shared = slice(max(rows.start, self.rows.start), min(rows.stop, self.rows.stop))
+            if shared == self.rows:
+                return [self._whole]
             if shared.start < shared.stop:
-                parts.append((shared, part if shared == rows else slices.whole.rows(shared)))
-        rows = slice(start, stop)
-        return cls(are_events, parts, whole=(rows, slices.whole.rows(rows)))
+                parts.append((shared, part if shared == rows else self.slices.whole.rows(shared)))
+        return parts
 
     def misfit(self, half_entries: Array, weights: Array) -> Array:
         """Twice the weighted sizes of the residuals, summed as `Slices.by_column` takes them."""
         sums = (
             part.transposed_times(self._sizes(part @ half_entries, weights[rows]))
-            for rows, part in ([self.whole] if weights.size <= SMALL_BLOCK else self.parts)
+            for rows, part in ([self._whole] if weights.size <= SMALL_BLOCK else self._parts)
         )
         if len(weights) > LONG_SUM:
             sums = (each.astype(float) for each in sums)
@@ -58,6 +63,8 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class SplitLogit:
+    """A `Likelihood`, with the `weights` of the rows of its `slices`."""
+
     slices: Slices
     sides: tuple[Side, Side]
     weights: Array
@@ -65,8 +72,8 @@ class SplitLogit:
 
     @classmethod
     def of(cls, slices: Slices, weights: Array, *, n_events: int, by_dummy: Array) -> "SplitLogit":
-        events = Side.of(slices, 0, n_events, are_events=True)
-        others = Side.of(slices, n_events, len(weights), are_events=False)
+        events = Side(slices=slices, rows=slice(0, n_events), are_events=True)
+        others = Side(slices=slices, rows=slice(n_events, len(weights)), are_events=False)
         return cls(slices, (events, others), weights, by_dummy)
 
     def derivatives(self, change: Array | None) -> tuple[Array, Array]:
