@@ -15,6 +15,7 @@ from dqlib.models.solver import lbfgs, patterns, products, slices, split_logit
 from dqlib.models.solver.coordinates import coordinates
 from dqlib.models.solver.slices import Slices
 from dqlib.models.solver.split_logit import SplitLogit
+from dqlib.models.solver.whitener import Whitener
 from tests.helpers import assert_same
 
 FACTORS = {"staff": 30, **{f"c{i}": 4 for i in range(10)}}
@@ -192,3 +193,13 @@ def test_entries_that_would_cancel_get_no_lookup(monkeypatch):
 
     assert polynomial(1).lookup is not None
     assert polynomial(2).lookup is None
+
+
+@given(**designs, apart_first=st.booleans())
+def test_a_whitener_solves_the_hessian(seed, sizes, numeric, apart_first):
+    basis, rng = random_basis(seed, sizes, numeric)
+    hessian = basis.gram(rng.exponential(size=(3000, 1)))[0]
+    whitener = Whitener.of(hessian, first=basis.products.apart if apart_first else np.arange(0))
+    gradient = rng.normal(size=(len(hessian), 2))
+    step = whitener.transposed_times(whitener @ gradient)
+    assert_allclose(step, np.linalg.solve(hessian, gradient), atol=1e-8)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from dqlib.bands.steps import Array
 from dqlib.models.solver.basis import Basis
 from dqlib.models.solver.links import Link
+from dqlib.models.solver.whitener import Whitener
 
 #: Curvature below this, in rows, belongs to a separated direction, which is left where it is.
 RIDGE = 1e-5
@@ -19,11 +19,13 @@ RELATIVE_GOAL, ABSOLUTE_GOAL = 0.015, 5e-5
 FEW_EVENTS, FRAGILE_GOAL = 30, 3e-5
 #: A prediction hangs on a separated direction if the ridge decides this share of its variance.
 RIDGE_SHARE = 0.1
+#: More dummies than this that never meet go first in the whitener. No narrow design has so many.
+MANY_APART = 32
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Guide:
-    whitener: Array  # M, with M'M the inverse Hessian
+    whitener: Whitener
     ridge: Array  # the part of that Hessian's diagonal that is not the likelihood's
     rare_curvature: Array
     reach: Array  # the largest step of each coefficient
@@ -58,21 +60,24 @@ class Guide:
         ridge[:n_rare] = RIDGE / rare_stride**2
         ridge += 1e-10 * np.diag(hessian)
         hessian += np.diag(ridge)
-        whitener = linalg.lapack.dtrtri(np.linalg.cholesky(hessian), lower=True)[0]
-        whitener[np.abs(whitener) < 1e-12] = 0  # subnormal numbers are slow
+        apart, none = basis.products.apart, np.arange(0)
+        first = apart if len(apart) > MANY_APART else none
+        whitener = Whitener.of(hessian, first)
 
         # By Cauchy-Schwarz, a step of one standard error moves the prediction by at most this.
-        white_slope = whitener @ slope[:, 0]
+        white_slope = whitener @ slope
         error = float(np.linalg.norm(white_slope))
-        from_ridge = float(ridge @ (white_slope @ whitener) ** 2)
+        from_ridge = float(ridge @ whitener.transposed_times(white_slope)[:, 0] ** 2)
         distance = min(RELATIVE_GOAL, ABSOLUTE_GOAL / max(error, 1e-12)) / magnification
         fewer_rows = float(min(events.sum(), (total - events).sum()))
         is_fragile = fewer_rows < max(FEW_EVENTS, basis.dense.shape[1])
         if is_fragile:
             distance = min(distance, FRAGILE_GOAL)
         is_ambiguous = link.heavy_tails or from_ridge > RIDGE_SHARE * error**2
+        if is_ambiguous and first.size:  # the order of the columns bends the solver's path
+            whitener = Whitener.of(hessian, first=none)
         return cls(
-            whitener=whitener.astype(np.float32),
+            whitener=whitener.in_single_precision(),
             ridge=ridge,
             rare_curvature=np.diag(hessian)[:n_rare, None].astype(np.float32),
             reach=reach[:, None].astype(np.float32),

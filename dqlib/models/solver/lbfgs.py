@@ -94,7 +94,7 @@ def _step(
         rest -= amounts[-1] * fall
     white = guide.whitener @ rest
     white[:k] *= np.minimum(guide.rare_curvature / curvature, COLLAPSE)
-    step = guide.whitener.T @ white
+    step = guide.whitener.transposed_times(white)
     for (earlier, fall, weight), amount in zip(history, reversed(amounts), strict=True):
         step += (amount - weight * dot(fall, step)) * earlier
 

@@ -34,7 +34,7 @@ class Whitened:
     """The design in the coordinates of a guide, and the index of the full-sample fit."""
 
     def __init__(self, basis: Basis, beta: Array, guide: Guide) -> None:
-        whitener = guide.whitener.astype(float)
+        whitener = guide.whitener.rows.astype(float)
         self._rows = np.asarray(basis @ np.hstack([whitener.T, beta]), dtype=np.float32)
         self._columns = np.ascontiguousarray(self._rows[:, :-1].T)
         self._pairs = pair_products(self._columns)
@@ -72,12 +72,12 @@ def refit_narrow(
     design: Whitened, link: Link, guide: Guide, start: Array, events: Array, total: Array
 ) -> tuple[Array, Array]:
     """Each draw's change in the coefficients, sought from `start`; and which are unfinished."""
-    change = linalg.solve_triangular(guide.whitener, start, trans="T", lower=True)
+    change = linalg.solve_triangular(guide.whitener.rows, start, trans="T", lower=True)
     count = total.shape[1]
     unfinished, live = np.ones(count, dtype=bool), np.arange(count)
     last, rise = np.zeros_like(change), np.zeros(count, dtype=np.float32)
     radius = np.ones(count, dtype=np.float32)  # the longest step, as a multiple of the reach
-    in_reaches = guide.whitener.T / guide.reach
+    in_reaches = guide.whitener.rows.T / guide.reach
     for _ in range(MAX_ITERATIONS):
         current = change.take(live, axis=1)
         gradient, step = design.newton_step(link, current, events, total)
@@ -101,4 +101,4 @@ def refit_narrow(
             live, events, total, last, rise, radius = (
                 part.compress(~done, axis=-1) for part in (live, events, total, last, rise, radius)
             )
-    return guide.whitener.T @ change, unfinished
+    return guide.whitener.rows.T @ change, unfinished

@@ -46,15 +46,15 @@ class Products:
         (cells, d), k = dense.shape, rare.shape[1]
         meet = (rare.T @ rare).toarray() > 0
         self._meetings = np.flatnonzero(meet)
-        self._apart = _never_together(meet)
-        self._rest = np.setdiff1d(np.arange(k + d), self._apart)
+        self.apart = _never_together(meet)
+        self._rest = np.setdiff1d(np.arange(k + d), self.apart)
 
         # The sums are a zero, then those of rare x rare, of rare x dense and of dense x dense.
         among_rare = meet * np.cumsum(meet).reshape(k, k)
         mixed = 1 + meet.sum() + np.arange(k * d).reshape(k, d)
         among_dense = 1 + meet.sum() + k * d + pair_positions(d)
         self._positions = np.block([[among_rare, mixed], [mixed.T, among_dense]])
-        self._across = self._positions[np.ix_(self._rest, self._apart)]
+        self._across = self._positions[np.ix_(self._rest, self.apart)]
         self._among_rest = self._positions[np.ix_(self._rest, self._rest)]
 
         self._rare_table = self._dense_tables = None
@@ -82,7 +82,7 @@ class Products:
 
     def _eliminate(self, sums: Array, right: Array) -> Array:
         """The categories of one variable never meet, so their block is diagonal, and goes first."""
-        apart, rest, on_diagonal = self._apart, self._rest, np.diag(self._positions)
+        apart, rest, on_diagonal = self.apart, self._rest, np.diag(self._positions)
         sums[:, on_diagonal] += WHISKER * (np.abs(sums[:, on_diagonal]) + 1e-40)
         pivots = sums[:, on_diagonal[apart]]
         across = sums.take(self._across, axis=1, mode="wrap")  # the quickest mode; none wraps
