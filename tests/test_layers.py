@@ -18,7 +18,7 @@ LAYERS = [
     ["notebook"],
     ["__init__"],
     ["analysis"],
-    ["models"],
+    ["estimators"],
     ["sample"],
     ["result"],
     ["findings", "cautions"],

@@ -11,11 +11,11 @@ from scipy import sparse, special, stats
 import dqlib as dq
 from benchmarks.baselines import full_rank, glm_average
 from dqlib.choices import MODELS
-from dqlib.models.solver import lbfgs, patterns, products, slices, split_logit
-from dqlib.models.solver.coordinates import coordinates
-from dqlib.models.solver.slices import Slices
-from dqlib.models.solver.split_logit import SplitLogit
-from dqlib.models.solver.whitener import Whitener
+from dqlib.estimators.solver import lbfgs, patterns, products, slices, split_logit
+from dqlib.estimators.solver.coordinates import coordinates
+from dqlib.estimators.solver.slices import Slices
+from dqlib.estimators.solver.split_logit import SplitLogit
+from dqlib.estimators.solver.whitener import Whitener
 from tests.helpers import assert_same
 
 FACTORS = {"staff": 30, **{f"c{i}": 4 for i in range(10)}}

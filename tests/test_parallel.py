@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import dqlib as dq
 from dqlib.cli.main import main
-from dqlib.models import distributions
+from dqlib.estimators import distributions
 from dqlib.paper import simulation
 from dqlib.paper.designs import PAPER_DESIGNS
 from dqlib.parallel import workers_starting

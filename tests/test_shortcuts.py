@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dqlib as dq
-from dqlib.models.linearised import far_from_range
+from dqlib.estimators.linearised import far_from_range
 from dqlib.sample.bootstrap import POOL_FROM
 
 

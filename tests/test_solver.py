@@ -9,9 +9,9 @@ from scipy import sparse, special, stats
 import dqlib as dq
 from benchmarks.baselines import full_rank, glm_average
 from dqlib.choices import MODELS
-from dqlib.models import poisson
-from dqlib.models.solver import guide, lbfgs, links, narrow, newton, products
-from dqlib.models.solver.basis import Basis
+from dqlib.estimators import poisson
+from dqlib.estimators.solver import guide, lbfgs, links, narrow, newton, products
+from dqlib.estimators.solver.basis import Basis
 from tests.helpers import assert_same
 
 TERMS = "C(staff) + low + high + age + I(age**2) + I(age**3) + I(age**4) + I(age**5)"

@@ -28,7 +28,7 @@ from dqlib.choices import (
     ThresholdsOption,
 )
 from dqlib.errors import InputError
-from dqlib.models.cells import Average
+from dqlib.estimators.cells import Average
 from dqlib.names import resolve
 from dqlib.sample.bootstrap import Bootstrap
 from dqlib.sample.rows import Groups, Request, Sample

@@ -25,7 +25,7 @@ from dqlib.choices import (
     ThresholdsOption,
 )
 from dqlib.errors import InputError
-from dqlib.models.cells import Average
+from dqlib.estimators.cells import Average
 from dqlib.names import resolve
 from dqlib.sample.rows import Request, Sample
 

@@ -13,8 +13,8 @@ from dqlib.analysis.options import Options
 from dqlib.bands.steps import Array
 from dqlib.bands.support import Observed
 from dqlib.errors import InputError, warn
-from dqlib.models.cells import Average, Cells
-from dqlib.models.distributions import Estimation
+from dqlib.estimators.cells import Average, Cells
+from dqlib.estimators.distributions import Estimation
 from dqlib.parallel import single_threaded
 from dqlib.parameters import explained
 from dqlib.record import Record, Size

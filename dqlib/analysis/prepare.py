@@ -11,8 +11,8 @@ from dqlib.analysis.pipeline import Analysis, Plan
 from dqlib.bands.steps import Array
 from dqlib.bands.support import Observed
 from dqlib.errors import InputError, listing
+from dqlib.estimators.cells import Cells
 from dqlib.limits import MAX_COUNT, MAX_STORED, MAX_WORKING, check_size
-from dqlib.models.cells import Cells
 from dqlib.parallel import single_threaded
 from dqlib.record import Size
 from dqlib.sample import columns

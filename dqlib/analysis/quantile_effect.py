@@ -24,7 +24,7 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.models.cells import Average
+from dqlib.estimators.cells import Average
 from dqlib.names import resolve
 from dqlib.sample.rows import Request, Sample
 

@@ -19,7 +19,7 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.models.cells import Average
+from dqlib.estimators.cells import Average
 from dqlib.sample.rows import Request, Sample
 
 

@@ -27,7 +27,7 @@ from dqlib.choices import (
     ThresholdsOption,
 )
 from dqlib.errors import InputError
-from dqlib.models.cells import Average
+from dqlib.estimators.cells import Average
 from dqlib.sample import columns
 from dqlib.sample.rows import Request, Sample
 

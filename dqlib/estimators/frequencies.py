@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dqlib.bands.steps import Array
-from dqlib.models.cells import Tally
+from dqlib.estimators.cells import Tally
 
 
 @dataclass(frozen=True, eq=False)

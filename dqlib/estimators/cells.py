@@ -9,8 +9,8 @@ from scipy import sparse
 
 from dqlib.bands.steps import Array
 from dqlib.errors import listing
-from dqlib.models.solver.basis import Basis
-from dqlib.models.solver.coordinates import coordinates, distinct_rows, unidentified_columns
+from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver.coordinates import coordinates, distinct_rows, unidentified_columns
 from dqlib.sample.bootstrap import TRACE
 from dqlib.sample.formula import Design
 from dqlib.sample.rows import Sample

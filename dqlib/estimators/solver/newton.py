@@ -6,9 +6,9 @@ Under separation the coefficients grow until the predictions have reached their 
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.basis import Basis
-from dqlib.models.solver.links import Link
-from dqlib.models.solver.slices import cuts
+from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver.links import Link
+from dqlib.estimators.solver.slices import cuts
 
 MAX_ITERATIONS = 200
 #: Convergence is judged by the Newton decrement: the squared distance to go, in standard errors.

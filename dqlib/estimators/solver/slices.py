@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.basis import Basis
-from dqlib.models.solver.links import Link
+from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver.links import Link
 
 #: The numbers in one slice of a block of draws.
 SLICE_BUDGET = 2**16

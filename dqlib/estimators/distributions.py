@@ -9,13 +9,13 @@ import joblib
 import numpy as np
 
 from dqlib.bands.steps import Array
+from dqlib.estimators.cells import Average, Cells, Tally
+from dqlib.estimators.distribution_regression import DistributionRegression
+from dqlib.estimators.frequencies import Frequencies, Model, Values
+from dqlib.estimators.linearised import Linearised, PartlyLinearised, far_from_range, outside_range
+from dqlib.estimators.poisson import PoissonRegression
+from dqlib.estimators.solver.basis import Basis
 from dqlib.limits import MAX_WORKING
-from dqlib.models.cells import Average, Cells, Tally
-from dqlib.models.distribution_regression import DistributionRegression
-from dqlib.models.frequencies import Frequencies, Model, Values
-from dqlib.models.linearised import Linearised, PartlyLinearised, far_from_range, outside_range
-from dqlib.models.poisson import PoissonRegression
-from dqlib.models.solver.basis import Basis
 from dqlib.parallel import map_blocks, single_threaded, workers_starting
 from dqlib.sample.bootstrap import Bootstrap
 from dqlib.sample.rows import Sample

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.guide import MAX_MOVE, RIDGE, Guide
-from dqlib.models.solver.likelihood import Likelihood
-from dqlib.models.solver.links import Link
-from dqlib.models.solver.slices import dot
+from dqlib.estimators.solver.guide import MAX_MOVE, RIDGE, Guide
+from dqlib.estimators.solver.likelihood import Likelihood
+from dqlib.estimators.solver.links import Link
+from dqlib.estimators.solver.slices import dot
 
 MAX_ITERATIONS = 60
 #: A dummy whose curvature has fallen by this factor is on its way to separation.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.distribution_regression import DistributionRegression
-from dqlib.models.frequencies import Values
-from dqlib.models.poisson import PoissonRegression
+from dqlib.estimators.distribution_regression import DistributionRegression
+from dqlib.estimators.frequencies import Values
+from dqlib.estimators.poisson import PoissonRegression
 
 #: A threshold is far from the range if every estimate misses that by so many standard errors.
 MARGIN = 4.0

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.basis import Basis
-from dqlib.models.solver.links import Link
-from dqlib.models.solver.whitener import Whitener
+from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver.links import Link
+from dqlib.estimators.solver.whitener import Whitener
 
 #: Curvature below this, in rows, belongs to a separated direction, which is left where it is.
 RIDGE = 1e-5

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.cells import Tally
-from dqlib.models.solver.basis import Basis
-from dqlib.models.solver.coordinates import independent_columns
-from dqlib.models.solver.guide import Guide
-from dqlib.models.solver.links import Link
+from dqlib.estimators.cells import Tally
+from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver.coordinates import independent_columns
+from dqlib.estimators.solver.guide import Guide
+from dqlib.estimators.solver.links import Link
 
 
 @dataclass(frozen=True, eq=False)

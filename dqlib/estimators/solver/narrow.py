@@ -12,11 +12,11 @@ import numpy as np
 from scipy import linalg
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.basis import Basis
-from dqlib.models.solver.guide import Guide
-from dqlib.models.solver.links import Link
-from dqlib.models.solver.products import TABLE_BUDGET, pair_positions, pair_products
-from dqlib.models.solver.slices import cuts, dot, with_ones
+from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver.guide import Guide
+from dqlib.estimators.solver.links import Link
+from dqlib.estimators.solver.products import TABLE_BUDGET, pair_positions, pair_products
+from dqlib.estimators.solver.slices import cuts, dot, with_ones
 
 MAX_ITERATIONS = 40
 #: The most columns of a narrow design.

@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from dqlib.bands.steps import Array
+from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver.patterns import with_lookup
 from dqlib.limits import MAX_WORKING, check_size
-from dqlib.models.solver.basis import Basis
-from dqlib.models.solver.patterns import with_lookup
 
 #: A dummy that is on in a smaller share of the cells is cheaper to keep sparse.
 RARE = 0.1

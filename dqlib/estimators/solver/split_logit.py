@@ -13,7 +13,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.slices import SMALL_BLOCK, Part, Slices, cuts
+from dqlib.estimators.solver.slices import SMALL_BLOCK, Part, Slices, cuts
 
 #: The terms on a side share their sign, so beyond this many rows their sum needs double precision.
 LONG_SUM = 2**17

@@ -7,13 +7,13 @@ from functools import cache, partial
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.frequencies import Values
-from dqlib.models.regression import Fit, Regression
-from dqlib.models.solver.guide import Guide
-from dqlib.models.solver.links import Link, link_at
-from dqlib.models.solver.newton import EXACT, binary_start, newton
-from dqlib.models.solver.refit import Refitter
-from dqlib.models.solver.slices import Slices
+from dqlib.estimators.frequencies import Values
+from dqlib.estimators.regression import Fit, Regression
+from dqlib.estimators.solver.guide import Guide
+from dqlib.estimators.solver.links import Link, link_at
+from dqlib.estimators.solver.newton import EXACT, binary_start, newton
+from dqlib.estimators.solver.refit import Refitter
+from dqlib.estimators.solver.slices import Slices
 
 #: The numbers in one array of the sample's fits, if several thresholds are fitted together.
 BATCH_BUDGET = 2**16

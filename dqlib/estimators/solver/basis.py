@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.products import Products
+from dqlib.estimators.solver.products import Products
 
 
 @dataclass(frozen=True, eq=False)

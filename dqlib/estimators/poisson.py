@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.frequencies import Values
-from dqlib.models.regression import Fit, Regression
-from dqlib.models.solver.links import LINKS, link_at, poisson_index
-from dqlib.models.solver.newton import newton
-from dqlib.models.solver.slices import cuts, dot
+from dqlib.estimators.frequencies import Values
+from dqlib.estimators.regression import Fit, Regression
+from dqlib.estimators.solver.links import LINKS, link_at, poisson_index
+from dqlib.estimators.solver.newton import newton
+from dqlib.estimators.solver.slices import cuts, dot
 
 #: Adding up so many Poisson probabilities costs less than the distribution function at one count.
 TERMS_PER_THRESHOLD = 8

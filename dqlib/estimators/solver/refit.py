@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.basis import Basis
-from dqlib.models.solver.guide import Guide
-from dqlib.models.solver.lbfgs import descend, first_step
-from dqlib.models.solver.likelihood import AnyLink, Likelihood
-from dqlib.models.solver.links import Link
-from dqlib.models.solver.narrow import Whitened, is_narrow, refit_narrow
-from dqlib.models.solver.slices import Slices
-from dqlib.models.solver.split_logit import SplitLogit
+from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver.guide import Guide
+from dqlib.estimators.solver.lbfgs import descend, first_step
+from dqlib.estimators.solver.likelihood import AnyLink, Likelihood
+from dqlib.estimators.solver.links import Link
+from dqlib.estimators.solver.narrow import Whitened, is_narrow, refit_narrow
+from dqlib.estimators.solver.slices import Slices
+from dqlib.estimators.solver.split_logit import SplitLogit
 
 #: With fewer rows for each coefficient on one side, a draw's own Hessian is worth its cost.
 ROWS_PER_COEFFICIENT = 30

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.links import Link
-from dqlib.models.solver.slices import SMALL_BLOCK, Slices
+from dqlib.estimators.solver.links import Link
+from dqlib.estimators.solver.slices import SMALL_BLOCK, Slices
 
 
 class Likelihood(Protocol):

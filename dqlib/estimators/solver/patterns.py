@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from dqlib.bands.steps import Array
-from dqlib.models.solver.basis import Basis, Lookup
+from dqlib.estimators.solver.basis import Basis, Lookup
 
 #: A bundle has at most one pattern for so many cells, and at most `MOST_PATTERNS`.
 CELLS_PER_PATTERN, MOST_PATTERNS = 28, 1024
