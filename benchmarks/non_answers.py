@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.sample.codes import suspect_codes
+from dqlib.sample.non_answers import suspect_codes
 
 COLUMNS, SIZES, CODED_SHARE = 400, (100, 1000, 10_000), 0.03
 Draw = Callable[[np.random.Generator, int], Array]

@@ -19,12 +19,13 @@ LAYERS = [
     ["__init__"],
     ["analysis"],
     ["estimators"],
+    ["files"],
     ["sample"],
     ["result"],
     ["findings", "cautions"],
     ["record"],
     ["bands"],
-    ["plots", "words", "tables", "files"],
+    ["plots", "words", "tables", "write", "saved"],
     ["sketch", "parallel", "parameters", "limits", "choices", "names"],
     ["errors"],
 ]
@@ -54,6 +55,7 @@ def imports(module):
 
 
 def depth(module):
+    module = re.sub(r"files\.(write|saved)$", r"\1", module)
     return DEPTH[[*module.split("."), "__init__"][1]]
 
 

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dqlib as dq
-from dqlib.files.missing import as_flag, from_flags
 from dqlib.paper import datasets
-from dqlib.sample.codes import non_answer_labels, suspect_codes
-from dqlib.sample.non_answers import non_answer_cautions
+from dqlib.sample.flags import as_flag, from_flags
+from dqlib.sample.labels import non_answer_labels
+from dqlib.sample.non_answers import non_answer_cautions, suspect_codes
 from dqlib.sample.rows import Request, build_sample
 from tests.test_survey_files import INPUTS
 

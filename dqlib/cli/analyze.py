@@ -9,10 +9,10 @@ from dqlib.cli import pages
 from dqlib.cli.execute import execute
 from dqlib.cli.publish import publish, staging
 from dqlib.errors import InputError
-from dqlib.files.missing import from_flags
 from dqlib.files.shipped import shipped
 from dqlib.files.write import write_text
 from dqlib.notebook import own_data
+from dqlib.sample.flags import from_flags
 
 #: The tags of the cells that fill in and run the template, which its page does not need.
 SETTINGS = {"instructions", "parameters", "injected-parameters", "analysis"}

@@ -11,6 +11,7 @@ import pandas as pd
 from dqlib.errors import InputError, warn
 from dqlib.files.missing import Codes
 from dqlib.files.text import is_missing
+from dqlib.sample.columns import ticked_options
 
 #: For each decimal mark, the characters that may group thousands.
 GROUPING = {".": ",' \u202f’", ",": ".' \u202f’"}
@@ -18,8 +19,6 @@ GROUPING = {".": ",' \u202f’", ",": ".' \u202f’"}
 ID_DIGITS = 16
 #: The distinct values of a column that are asked what the decimal mark is.
 WITNESSES = 5000
-#: The highest option of a "tick all that apply" question, whose answers look like "1,2".
-MOST_OPTIONS = 30
 
 
 def _number_pattern(decimal: str) -> re.Pattern[str]:
@@ -39,14 +38,6 @@ def marks_of(text: str) -> list[str]:
 
 def is_word(cell: Any) -> bool:
     return isinstance(cell, str) and not marks_of(cell)
-
-
-def ticked_options(text: str) -> list[int]:
-    """The options that a text such as "1,3" would list, or none if it cannot be such a list."""
-    if not re.fullmatch(r"[1-9]?\d(?:, ?[1-9]\d?)*", text):
-        return []
-    options = [int(part) for part in text.split(",")]
-    return options if len(set(options)) == len(options) and max(options) <= MOST_OPTIONS else []
 
 
 @dataclass(frozen=True, eq=False)

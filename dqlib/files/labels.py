@@ -1,16 +1,11 @@
 """Value labels: a fully labelled column becomes categories, and the table remembers the codes."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from dqlib.names import fold
-
-#: Keys of `DataFrame.attrs`, each for a dict by column name. pandas copies `attrs` at every step,
-#: so a column's labels are kept as one JSON text rather than as many small objects.
-LABELS_KEY, FAULTS_KEY = "dqlib_labels", "dqlib_faults"
 
 
 def apply_labels(column: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, dict[Any, str]]:
@@ -39,22 +34,3 @@ def _category_names(codes: list[Any], labels: list[str]) -> list[str]:
 
 def _code_text(code: Any) -> str:
     return code if isinstance(code, str) else f"{code:.10g}"
-
-
-def remember(attrs: dict[Any, Any], name: str, labels: Mapping[Any, str], fault: str) -> None:
-    if labels:
-        attrs.setdefault(LABELS_KEY, {})[name] = json.dumps(list(labels.items()))
-    if fault:
-        attrs.setdefault(FAULTS_KEY, {})[name] = fault
-
-
-def labels_of(attrs: Mapping[Any, Any], name: Any) -> dict[Any, str]:
-    """The label of each code of a column, if `read_table` left any in the table's `attrs`."""
-    by_column = attrs.get(LABELS_KEY)
-    stored = by_column.get(name) if isinstance(by_column, dict) else None
-    return dict(json.loads(stored)) if isinstance(stored, str) else {}
-
-
-def fault_of(attrs: Mapping[Any, Any], name: Any) -> str:
-    """What `read_table` found wrong with a column, as the rest of a sentence; or nothing."""
-    return str(attrs.get(FAULTS_KEY, {}).get(name, ""))

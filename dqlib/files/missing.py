@@ -1,45 +1,21 @@
-"""`missing=`: the codes and labels that mean "no answer", and their form on the command line."""
+"""`missing=`: the codes and labels that mean "no answer"."""
 
-import ast
-import csv
-import math
 import re
-import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from dqlib.errors import InputError, native
-from dqlib.names import fold, resolve
+from dqlib.errors import InputError
+from dqlib.names import resolve
+from dqlib.sample.flags import EVERY_COLUMN, Code, checked_codes
+from dqlib.sample.labels import NUMBER, spelling, split_label
 
-Code = str | float
 MissingChoice = Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]] | None
-
-EVERY_COLUMN = "*"
-NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
-#: A label that repeats its code, as in "-9. Refused", "(9) Refused" and "-1 INAPPLICABLE".
-CODED_LABEL = re.compile(r"(?:[(\[](-?\d+)[)\]]|(-?\d+)[.:)]|(-\d+)) (.+)")
-
-
-def spelling(text: Any) -> str:
-    """Text as it is compared: case, spaces and the shape of an apostrophe do not count."""
-    return fold(re.sub("[’‘´`]", "'", str(text))).replace("−", "-")
-
-
-def split_label(text: Any) -> tuple[float | None, str]:
-    """The code that a text spells or starts with, if any, and the `spelling` of its words."""
-    words = spelling(text)
-    if re.fullmatch(NUMBER, words):
-        return float(words), words
-    if found := CODED_LABEL.fullmatch(words):
-        return float(found[1] or found[2] or found[3]), found[4]
-    return None, words
 
 
 @dataclass(frozen=True)
@@ -115,7 +91,7 @@ class Missing:
     @classmethod
     def parse(cls, missing: MissingChoice) -> "Missing":
         given = missing if isinstance(missing, Mapping) else {EVERY_COLUMN: missing}
-        by_column = {name: _checked(codes) for name, codes in given.items()}
+        by_column = {name: checked_codes(codes) for name, codes in given.items()}
         return cls(by_column.pop(EVERY_COLUMN, []), by_column)
 
     def for_columns(self, names: list[str]) -> dict[str, Codes]:
@@ -130,79 +106,3 @@ class Missing:
 
     def anywhere(self) -> Codes:
         return Codes.of(chain(self.everywhere, *self.by_column.values()))
-
-
-def _checked(codes: Any) -> list[Code]:
-    if codes is None:
-        return []
-    several = isinstance(codes, Iterable) and not isinstance(codes, str | bytes)
-    listed = [native(code) for code in (codes if several else [codes])]
-    for code in listed:
-        number = isinstance(code, Real) and not isinstance(code, bool) and math.isfinite(code)
-        if not (number or isinstance(code, str)):
-            raise InputError(
-                f"missing= holds {code!r}, which is neither a code nor a label. Give a list, as in "
-                "[-9, 'Refused'], or a dict of lists by column."
-            )
-    return listed
-
-
-def as_flag(name: str, codes: Sequence[Code]) -> str:
-    """The flag that makes these codes of a column missing, quoted for a shell."""
-    typed = f"{name}={','.join(map(str, codes))}"
-    try:
-        understood = from_flags([typed]) == {name: list(codes)}
-    except InputError:
-        understood = False
-    if not understood or typed.startswith("-"):
-        typed = repr({name: list(codes)})
-    if re.search("[ ']", typed) and not re.search(r'["$`\\!%]', typed):
-        return f'--missing "{typed}"'  # the only quotes that Windows knows too
-    return f"--missing {shlex.quote(typed)}"
-
-
-def from_flags(flags: Iterable[str]) -> list[Code] | dict[str, list[Code]]:
-    """The value of `missing` that the `--missing` flags spell. Nothing is run.
-
-    Examples
-    --------
-    >>> from_flags(["-9,Refused"])
-    [-9, 'Refused']
-    >>> from_flags(["income=-9,-8", "{age: [999], sex: [Refused]}"])
-    {'income': [-9, -8], 'age': [999], 'sex': ['Refused']}
-    """
-    by_column: dict[str, list[Code]] = {}
-    for flag in flags:
-        for name, codes in _read_flag(flag.strip()).items():
-            by_column.setdefault(str(name), []).extend(_checked(codes))
-    return by_column[EVERY_COLUMN] if list(by_column) == [EVERY_COLUMN] else by_column
-
-
-def _read_flag(flag: str) -> Mapping[Any, Any]:
-    if not flag.startswith(("{", "[")):
-        name, equals, codes = flag.partition("=")
-        return {name.strip(): _read_codes(codes)} if equals else {EVERY_COLUMN: _read_codes(flag)}
-    try:
-        value = ast.literal_eval(flag)
-    except (ValueError, SyntaxError, TypeError):  # words without quotation marks
-        if flag.startswith("["):
-            return {EVERY_COLUMN: _read_codes(flag)}
-        pairs = re.findall(r"([^{},:]+):\s*(\[[^\]]*\]|[^,}]+)", flag)
-        if not pairs:
-            raise InputError(f"--missing {flag} must be as in --missing income=-9,-8.") from None
-        return {name.strip(" '\""): _read_codes(codes) for name, codes in pairs}
-    return value if isinstance(value, dict) else {EVERY_COLUMN: value}
-
-
-def _read_codes(typed: str) -> list[Code]:
-    inner = re.sub(r"^\[(.*)\]$", r"\1", " ".join(typed.split()))
-    items = [item.strip() for item in next(csv.reader([inner], skipinitialspace=True), [])]
-    if not any(items):
-        raise InputError("--missing needs a code or a label, as in --missing income=-9,-8.")
-    return [_read_code(item) for item in items if item]
-
-
-def _read_code(item: str) -> Code:
-    if not re.fullmatch(NUMBER, item):
-        return re.sub(r"^'(.*)'$", r"\1", item)
-    return float(item) if "." in item else int(item)

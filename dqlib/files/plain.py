@@ -5,8 +5,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dqlib.files.cells import ID_DIGITS, marks_of, ticked_options
+from dqlib.files.cells import ID_DIGITS, marks_of
 from dqlib.files.text import Bytes, clean_cells
+from dqlib.sample.columns import ticked_options
 
 WIDEST = 127
 #: The first cells with a decimal mark, among which one must leave no doubt about it.

@@ -11,9 +11,10 @@ import pandas as pd
 from dqlib.errors import InputError, check_whole, listing
 from dqlib.files import delimited, excel, packed, r, readstat, text
 from dqlib.files.encoding import check_encoding
-from dqlib.files.labels import apply_labels, remember
+from dqlib.files.labels import apply_labels
 from dqlib.files.missing import Missing
 from dqlib.files.table import Column, Reading
+from dqlib.sample.labels import remember
 
 
 def _read_parquet(path: Path, reading: Reading) -> list[Column]:

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from dqlib.errors import InputError, check_choice
-from dqlib.files.missing import from_flags
 from dqlib.files.read import read_table
 from dqlib.names import fold, resolve
 from dqlib.notebook import as_value
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import write_outputs
 from dqlib.sample import columns
+from dqlib.sample.flags import from_flags
 from dqlib.sample.formula import columns_used
 from dqlib.sample.published import replicate_columns
 

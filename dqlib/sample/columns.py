@@ -1,5 +1,6 @@
 """One column at a time: finding it, and reading it as numbers, an outcome or groups."""
 
+import re
 from collections import Counter
 from itertools import compress
 from typing import Any
@@ -10,14 +11,15 @@ from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
 
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, listing, native
-from dqlib.files.cells import ticked_options
-from dqlib.files.missing import as_flag
 from dqlib.limits import MAX_GROUPS
 from dqlib.names import fold, resolve
-from dqlib.sample.codes import non_answer_labels
+from dqlib.sample.flags import as_flag
+from dqlib.sample.labels import non_answer_labels
 
 #: The most answers that a message lists for putting in order.
 MOST_ANSWERS = 20
+#: The highest option of a "tick all that apply" question, whose answers look like "1,2".
+MOST_OPTIONS = 30
 YES_NO = {"no": 0, "yes": 1, "false": 0, "true": 1}
 
 
@@ -67,6 +69,14 @@ def missing_remedy(name: Any, codes: list[Any]) -> str:
     """How to make these codes of a column missing when its file is read."""
     option = {str(name): codes}
     return f"give read_table missing={option}, or on the command line {as_flag(str(name), codes)}"
+
+
+def ticked_options(text: str) -> list[int]:
+    """The options that a text such as "1,3" would list, or none if it cannot be such a list."""
+    if not re.fullmatch(r"[1-9]?\d(?:, ?[1-9]\d?)*", text):
+        return []
+    options = [int(part) for part in text.split(",")]
+    return options if len(set(options)) == len(options) and max(options) <= MOST_OPTIONS else []
 
 
 def _advice(words: pd.Series) -> str:
