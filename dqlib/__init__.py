@@ -11,8 +11,8 @@ from dqlib.analysis.quantile_effect import quantile_effect
 from dqlib.analysis.quantiles import quantiles
 from dqlib.analysis.shift_effect import shift_effect
 from dqlib.errors import InferenceWarning, InputError
-from dqlib.files.example import example_data
 from dqlib.files.read import read_table
+from dqlib.files.shipped import example_data
 from dqlib.result import Result, load
 
 __version__ = "0.1.0"

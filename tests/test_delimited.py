@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dqlib as dq
-from dqlib.files import delimited, fields, header, plain
+from dqlib.files import cells, delimited, header
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +25,8 @@ def read(tmp_path_factory):
             patch.setattr(delimited, "_chunk_size", lambda row_bytes: chunk)
             patch.setattr(header, "SAMPLE_ROWS", 3)
             if carefully:
-                patch.setattr(fields, "_split_quickly", lambda *arguments: None)
-                patch.setattr(plain.PlainNumbers, "add", lambda *arguments: False)
+                patch.setattr(delimited, "_split_quickly", lambda *arguments: None)
+                patch.setattr(cells.PlainNumbers, "add", lambda *arguments: False)
             return dq.read_table(path, **options)
 
     return read_bytes

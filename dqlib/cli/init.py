@@ -3,8 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from dqlib.files.example import example_data
-from dqlib.files.shipped import shipped
+from dqlib.files.shipped import example_data, shipped
 from dqlib.files.write import atomically
 
 

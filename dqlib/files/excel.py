@@ -24,8 +24,7 @@ class _Sheet:
 
 
 def read(path: Path, reading: Reading) -> list[Column]:
-    sheets = dict(_sheets(path))
-    filled = {name: sheet for name, sheet in sheets.items() if not sheet.grid.empty}
+    filled = {name: sheet for name, sheet in _sheets(path) if not sheet.grid.empty}
     # A sheet of one column beside a real table is a page of notes.
     wide = {name: sheet for name, sheet in filled.items() if min(sheet.grid.shape) > 1}
     sheet = reading.choose_table(wide if wide and reading.table is None else filled, "sheet")

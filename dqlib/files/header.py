@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from dqlib.errors import InputError, warn
 from dqlib.files.cells import is_word
-from dqlib.files.missing import Codes
-from dqlib.files.table import Reading
+from dqlib.files.table import Codes, Reading
 from dqlib.files.text import is_missing
 
 #: The rows that are looked at, not counting empty ones.
@@ -69,7 +69,7 @@ def read_top(source: Iterable[Row], reading: Reading) -> Top:
     below = [row for row in rows if row.line > header.line]
     skip = _exported_lines(below) if reading.skip is None else reading.skip
     if reading.header is None and reading.skip is None and not skip:
-        header = _settle_two_headers(header, below, reading.missing.anywhere())
+        header = _settle_two_headers(header, below, Codes.of(chain(*reading.missing.values())))
         below = [row for row in rows if row.line > header.line]
     sample = [row for row in below[skip:] if row.filled()]
     if not sample:

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from dqlib.errors import InputError
-from dqlib.files.encoding import Guesser
 from dqlib.files.table import Column, Reading, Wanted
+from dqlib.files.text import Guesser
 
 #: R's flags on a string.
 LATIN1_FLAG, UTF8_FLAG = 1 << 2, 1 << 3
+VECTORS = ("LGL", "INT", "REAL", "CPLX", "STR")
 NOT_A_VECTOR = "is a list or a matrix in R, and cannot be analysed. Make it a plain column."
 
 
@@ -88,16 +89,12 @@ class _Converter:
         return pd.Index(names)
 
     def column(self, node: Any, wanted: Wanted, index: pd.Index) -> Column:
-        if _kind(node) not in ("LGL", "INT", "REAL", "CPLX", "STR") or len(node.value) != len(
-            index
-        ):
+        if _kind(node) not in VECTORS or len(node.value) != len(index):
             return Column(wanted, pd.Series("an R object", index), fault=NOT_A_VECTOR)
         attributes, classes = self.attributes(node), self.classes(node)
         if "factor" in classes:
-            levels = self.vector(attributes["levels"])
-            return Column(
-                wanted, pd.Series(_factor(node.value, levels, "ordered" in classes), index)
-            )
+            factor = _factor(node.value, self.vector(attributes["levels"]), "ordered" in classes)
+            return Column(wanted, pd.Series(factor, index))
         values = pd.Series(self._array(node, classes), index)
         labels = self._labels(attributes)
         codes = pd.Series(list(labels), dtype=None if labels else values.dtype)

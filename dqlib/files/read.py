@@ -1,20 +1,29 @@
-"""`read_table`: a data file as people save it, to a DataFrame."""
+"""`read_table`: a data file as people save it, packed or not, to a DataFrame."""
 
+import gzip
+import tempfile
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
-from typing import Any, Literal
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, Literal
 
 import pandas as pd
 
 from dqlib.errors import InputError, check_whole, listing
-from dqlib.files import delimited, excel, packed, r, readstat, text
-from dqlib.files.encoding import check_encoding
-from dqlib.files.labels import apply_labels
-from dqlib.files.missing import Missing
+from dqlib.files import delimited, excel, r, readstat, text
 from dqlib.files.table import Column, Reading
-from dqlib.sample.labels import remember
+from dqlib.files.text import check_encoding
+from dqlib.names import fold
+from dqlib.sample.flags import EVERY_COLUMN, checked_codes
+from dqlib.sample.labels import code_text, remember
+
+PACKED = (".gz", ".zip")
+MAX_UNPACKED = 2 * 10**9
+#: Past `ALWAYS_ALLOWED` bytes, a file may grow at most by this factor. Data rarely pass 30.
+MAX_GROWTH, ALWAYS_ALLOWED = 200, 200 * 10**6
 
 
 def _read_parquet(path: Path, reading: Reading) -> list[Column]:
@@ -148,13 +157,14 @@ def read_table(
     if not file.is_file():
         raise InputError(f"There is no file {file}.")
     ending = file.suffix.lower()
-    if ending not in (*BY_ENDING, *packed.ENDINGS):
-        known = ", ".join([*BY_ENDING, *packed.ENDINGS])
+    if ending not in (*BY_ENDING, *PACKED):
+        known = ", ".join([*BY_ENDING, *PACKED])
         raise InputError(f"Cannot tell the format of {file.name}; it must end in {known}.")
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal={decimal!r} must be '.' or ','.")
     if encoding is not None:
         check_encoding(encoding)
+    by_column = missing if isinstance(missing, Mapping) else {EVERY_COLUMN: missing}
     reading = Reading(
         encoding=encoding,
         delimiter=delimiter,
@@ -163,11 +173,11 @@ def read_table(
         skip=None if skip is None else check_whole("skip", skip, 0),
         table=table,
         columns=list(columns) if isinstance(columns, Iterator) else columns,
-        missing=Missing.parse(missing),
+        missing={name: checked_codes(codes) for name, codes in by_column.items()},
     )
     try:
-        if ending in packed.ENDINGS:
-            with packed.unpacked(file, reading, BY_ENDING) as (inner, reading):
+        if ending in PACKED:
+            with _unpacked(file, reading) as (inner, reading):
                 return _read(inner, reading, labels)
         return _read(file, reading, labels)
     except InputError as error:
@@ -195,7 +205,7 @@ def _read(file: Path, reading: Reading, use_labels: bool) -> pd.DataFrame:
         column = columns.pop(0)
         values, labels = column.wanted.missing.remove(column.values, column.labels)
         if use_labels and labels:
-            values, labels = apply_labels(values, labels)
+            values, labels = _apply_labels(values, labels)
         if not kind.cleans_text:
             values = text.clean_column(values)
         finished[len(finished)] = text.unify_answers(values).reset_index(drop=True)
@@ -203,3 +213,87 @@ def _read(file: Path, reading: Reading, use_labels: bool) -> pd.DataFrame:
     frame = pd.DataFrame(finished, copy=False)
     frame.index, frame.columns, frame.attrs = index, pd.Index(names), attrs
     return frame
+
+
+def _apply_labels(column: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, dict[Any, str]]:
+    """The column as ordered categories if every value has a label, and each code's label."""
+    codes = sorted(labels)
+    texts = [labels[code].strip() for code in codes]
+    unlabelled = column[~column.isin(codes) & column.notna()]
+    # A count with a label or two, such as 0 = "none", stays a count.
+    if not codes or any(value != "" for value in unlabelled.unique()):
+        return column, dict(zip(codes, texts, strict=True))
+    names = _category_names(codes, texts)
+    places = pd.Index(codes).get_indexer(column)
+    categories = pd.Categorical.from_codes(places, names, ordered=True)
+    return pd.Series(categories, column.index), dict(zip(codes, names, strict=True))
+
+
+def _category_names(codes: list[Any], labels: list[str]) -> list[str]:
+    """Codes that share a label stay apart, as "other (8)" and "other (9)"."""
+    folded = pd.Series([fold(label) for label in labels])
+    is_unclear = folded.duplicated(keep=False) | folded.eq("")
+    return [
+        f"{label} ({code_text(code)})".strip() if unclear else label
+        for code, label, unclear in zip(codes, labels, is_unclear, strict=True)
+    ]
+
+
+@contextmanager
+def _unpacked(path: Path, reading: Reading) -> Iterator[tuple[Path, Reading]]:
+    """The data file inside .gz or .zip, as a temporary file, and the options left for it."""
+    with ExitStack() as stack:
+        source = stack.enter_context(path.open("rb"))
+        stream: IO[bytes] | gzip.GzipFile
+        if path.suffix.lower() == ".zip":
+            archive = stack.enter_context(zipfile.ZipFile(source))
+            member, reading = _choose_member(archive, reading)
+            name, size = member.filename, member.file_size
+            stream = stack.enter_context(archive.open(member))
+        else:
+            name, size = path.stem, _declared_size(path)
+            stream = stack.enter_context(gzip.GzipFile(fileobj=source))
+        piece = stream.read(2**20)  # fails first if this is no archive at all
+        _check_size(size, packed=path.stat().st_size)
+        ending = PurePosixPath(name).suffix.lower()
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        target = folder / f"data{ending if ending in BY_ENDING else '.txt'}"
+        with target.open("wb") as copy:
+            while piece:
+                # The declared size may be false, so the limit also holds for the part read so far.
+                _check_size(copy.tell() + len(piece), packed=source.tell())
+                copy.write(piece)
+                piece = stream.read(2**20)
+        yield target, reading
+
+
+def _choose_member(archive: zipfile.ZipFile, reading: Reading) -> tuple[zipfile.ZipInfo, Reading]:
+    members = {}
+    for member in archive.infolist():
+        inner = PurePosixPath(member.filename)
+        if inner.suffix.lower() in BY_ENDING and not inner.name.startswith("._"):  # macOS's extras
+            members[member.filename] = member
+    if len(members) == 1 and reading.table not in members:
+        return next(iter(members.values())), reading  # table= is then for a sheet
+    # A .txt file beside another data file is a page of notes.
+    data = {name: member for name, member in members.items() if not name.lower().endswith(".txt")}
+    candidates = data if data and reading.table is None else members
+    return reading.choose_table(candidates, "packed file"), replace(reading, table=None)
+
+
+def _declared_size(path: Path) -> int:
+    """The unpacked size that ends a gzip file, or 0 if no file this small could have it."""
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        stream.seek(max(size - 4, 0))
+        declared = int.from_bytes(stream.read(4), "little")
+    return declared if declared <= 1032 * size else 0  # the most that deflate can reach
+
+
+def _check_size(size: int, packed: int) -> None:
+    limit = min(MAX_UNPACKED, max(ALWAYS_ALLOWED, MAX_GROWTH * packed))
+    if size > limit:
+        raise InputError(
+            f"it unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file packed this "
+            "tightly. If it is whole and you trust it, unpack it yourself and read the file inside."
+        )

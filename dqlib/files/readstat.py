@@ -10,9 +10,8 @@ from typing import Any
 import pandas as pd
 
 from dqlib.errors import InputError
-from dqlib.files.encoding import Guesser
 from dqlib.files.table import Column, Reading
-from dqlib.files.text import is_text
+from dqlib.files.text import Guesser, is_text
 
 READERS = {
     ".dta": "read_dta",

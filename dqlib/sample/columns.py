@@ -142,7 +142,9 @@ def _check_not_unordered(column: pd.Series) -> None:
     """A few words, and no numbers, are most likely answers that have not been put in order."""
     if is_numeric(column) or column.nunique() > MOST_ANSWERS:
         return
-    words = pd.Series([str(word) for word in column.drop_duplicates().sort_values(key=_order)])
+    is_factor = isinstance(column.dtype, pd.CategoricalDtype)  # it keeps the order of its levels
+    distinct = (column if is_factor else column.astype(str)).drop_duplicates().sort_values()
+    words = pd.Series([str(word) for word in distinct])
     if pd.to_numeric(words, errors="coerce").isna().all() and not any(map(ticked_options, words)):
         raise InputError(
             f"The outcome {column.name!r} has {len(words)} values that are not numbers, and no "
@@ -150,11 +152,6 @@ def _check_not_unordered(column: pd.Series) -> None:
             'with --order "[low, middle, high]", or as a pd.Categorical with ordered=True. '
             f"{_non_answer_advice(column) or ''}".strip()
         )
-
-
-def _order(column: pd.Series) -> pd.Series:
-    """A factor keeps the order of its levels."""
-    return column if isinstance(column.dtype, pd.CategoricalDtype) else column.astype(str)
 
 
 def as_groups(column: pd.Series, role: str) -> tuple[Array, list[Any]]:

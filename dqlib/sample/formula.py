@@ -1,27 +1,37 @@
-"""Covariates, given as a formula or as a list of columns, to a sparse design matrix."""
+"""Covariates, given as a formula or as a list of columns, to a sparse design matrix.
 
+Habits from other tools that would fit another model in silence are refused.
+"""
+
+import ast
 import math
 import re
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
-from formulaic.errors import DataMismatchWarning
-from formulaic.parser.types import Factor, Term
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import ASTNode, Factor, Term, Token
 from formulaic.transforms import TRANSFORMS
 from scipy import sparse
 
 from dqlib.errors import InputError, listing
 from dqlib.limits import MAX_COLUMNS, MAX_WORKING, check_size
 from dqlib.names import fold, resolve
-from dqlib.sample import columns, syntax
+from dqlib.sample import columns
 
 SETTINGS = {"output": "sparse", "ensure_full_rank": False, "na_action": "ignore"}
 ID_ADVICE = "Is it an id? Leave it out or merge its values; an id belongs in cluster=."
+QUOTED = re.compile(r"`([^`]*)`|\bQ\(\s*(['\"])(.*?)\2\s*\)")
+#: R's factor(k) and as.factor(k), fixest's i(k), and Stata's i.k and ib2.k.
+FOREIGN_CATEGORY = re.compile(
+    r"(?<![\w.])(?:(?:as\.factor|as_factor|factor|i)\(\s*([^(),]+?)\s*[,)]|(?:i|ib\d+|ibn)\.(\w+))"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +58,13 @@ class Covariates:
             labels = dict.fromkeys(column.name for column in found)
             sources = {f"x{position}_": label for position, label in enumerate(labels)}
             return cls(SimpleFormula(Formula(list(sources))), sources, True) if sources else None
-        formula, variables = syntax.parse(covariates, data.columns)
+        formula, variables = _parse(covariates, data.columns)
         sources = {name: columns.find(data, name, "covariate").name for name in variables}
 
         def is_dummy(name: str) -> bool:
             return name in sources and _is_dummy(data[sources[name]])
 
-        syntax.refuse_lost_squares(covariates, is_own_square=is_dummy)
+        _refuse_lost_squares(covariates, is_own_square=is_dummy)
         return cls(formula, sources, False)
 
     def design(self, frame: pd.DataFrame, shift: Mapping[Any, float] | None = None) -> Design:
@@ -101,14 +111,14 @@ class Covariates:
                 "shift. The model cannot predict there; shift a numeric term instead."
             ) from None
         except Exception as error:  # a formula is the user's code, and can fail in any way
-            cause = self._likely_cause(table) or syntax.first_line(error)
+            cause = self._likely_cause(table) or _first_line(error)
             raise InputError(f"The covariates cannot be built: {cause}.") from None
 
     def _likely_cause(self, table: pd.DataFrame) -> str | None:
         """Found by trial, since the wording of an error changes with the libraries' versions."""
         for factor in (factor for term in self.formula for factor in term.factors):
             if factor.eval_method is Factor.EvalMethod.PYTHON and _fails(factor.expr, table):
-                if syntax.has_caret(factor):
+                if any(isinstance(node, ast.BitXor) for node in _python_nodes(factor)):
                     return "write a power with **, not ^"
                 if not _fails(f"C({factor.expr})", table):
                     return "a term gives text; wrap it in C()"
@@ -149,7 +159,7 @@ def columns_used(covariates: Any, names: Collection[Any]) -> list[Any]:
     ['Age', 'home town']
     """
     is_formula = _is_formula(covariates, names)
-    typed = syntax.parse(covariates, names)[1] if is_formula else _as_list(covariates)
+    typed = _parse(covariates, names)[1] if is_formula else _as_list(covariates)
     return list(dict.fromkeys(resolve(name, names, "covariate column") for name in typed))
 
 
@@ -174,8 +184,7 @@ def _is_dummy(column: pd.Series) -> bool:
 def _fails(expression: str, table: pd.DataFrame) -> bool:
     formula = Formula([Term([Factor(expression, eval_method="python")])])
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             formula.get_model_matrix(table, context={"C": _bounded_category}, **SETTINGS)
     except Exception:
         return True
@@ -215,3 +224,83 @@ def _finished(built: Any, names: list[str], frame: pd.DataFrame, when: str) -> s
             f"{listing(frame.index[np.unique(entries.row[bad])], 3)}. Change the term or drop them."
         )
     return matrix
+
+
+def _parse(text: str, names: Collection[Any]) -> tuple[SimpleFormula, list[str]]:
+    """The formula and its variables, as they were typed. `names` are the table's columns."""
+    _refuse_foreign_categories(text, names)
+    try:
+        formula = Formula(text)
+        if not isinstance(formula, SimpleFormula):
+            raise SyntaxError("give the right-hand side alone, without ~ or |")
+        factors = [factor for term in formula for factor in term.factors]
+        return formula, [name for factor in factors for name in _variables(factor, names)]
+    except (FormulaicError, SyntaxError) as error:
+        raise InputError(
+            f"covariates={text!r} is not a formula: {_first_line(error)}. Join terms with +, "
+            "and put a name with spaces in `backticks`."
+        ) from None
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip() or repr(error)).splitlines()[0].rstrip(".")
+
+
+def _refuse_lost_squares(text: str, is_own_square: Callable[[str], bool]) -> None:
+    """In a formula x*x, x:x and x^2 are all just x, and would fit the linear model in silence."""
+    for node in _operations(DefaultFormulaParser(include_intercept=False).get_ast(text)):
+        symbol, lost = node.operator.symbol, []
+        if symbol in ("^", "**") and len(node.args[0].to_terms()) == 1:
+            lost = _factors(node.args[0])
+        elif symbol in ("*", ":"):
+            left, right = map(_factors, node.args)
+            shared = [name for name in left if name in right]
+            lost = [name for name in shared if not (name.startswith("C(") or is_own_square(name))]
+        if lost:
+            name = lost[0] if lost[0].isidentifier() or "(" in lost[0] else f"`{lost[0]}`"
+            raise InputError(
+                f"covariates={text!r} would fit no power of {name}, since in a formula a term "
+                f"times itself is that term. A power of {name} must be written I({name}**2)."
+            )
+
+
+def _operations(node: Any) -> Iterator[ASTNode]:
+    waiting = [node]
+    while waiting:  # not recursive: a sum of a thousand terms is a thousand deep
+        if isinstance(node := waiting.pop(), ASTNode):
+            yield node
+            waiting.extend(node.args)
+
+
+def _factors(node: Any) -> list[str]:
+    leaves = [node, *(leaf for operation in _operations(node) for leaf in operation.args)]
+    tokens = [leaf for leaf in leaves if isinstance(leaf, Token)]
+    return [token.token for token in tokens if token.kind is not Token.Kind.VALUE]
+
+
+def _refuse_foreign_categories(text: str, names: Collection[Any]) -> None:
+    known = set(map(fold, names))
+    quoted = [found.span() for found in QUOTED.finditer(text)]
+    for found in FOREIGN_CATEGORY.finditer(text):
+        is_quoted = any(start <= found.start() < end for start, end in quoted)
+        if not is_quoted and fold(found[0]) not in known:
+            raise InputError(
+                f"covariates={text!r} marks a category as R or Stata would. Here, write "
+                f"C({found[1] or found[2]})."
+            )
+
+
+def _python_nodes(factor: Factor) -> list[ast.AST]:
+    return list(ast.walk(ast.parse(QUOTED.sub("None", factor.expr).strip(), mode="eval")))
+
+
+def _variables(factor: Factor, names: Collection[Any]) -> list[str]:
+    """The columns that a factor reads. Formulaic's own list omits one named `exp` or `scale`."""
+    if factor.eval_method is not Factor.EvalMethod.PYTHON:
+        return [factor.expr] if factor.eval_method is Factor.EvalMethod.LOOKUP else []
+    quoted = [found[1] or found[3] for found in QUOTED.finditer(factor.expr)]
+    nodes = _python_nodes(factor)
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    bare = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+    builtin = {*TRANSFORMS, "int", "float", "str", "bool"}
+    return quoted + [name for name in bare if name in names or name not in builtin]

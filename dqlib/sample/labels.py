@@ -49,6 +49,10 @@ def fault_of(attrs: Mapping[Any, Any], name: Any) -> str:
     return str(attrs.get(FAULTS_KEY, {}).get(name, ""))
 
 
+def code_text(code: Any) -> str:
+    return code if isinstance(code, str) else f"{code:.10g}"
+
+
 def spelling(text: Any) -> str:
     """Text as it is compared: case, spaces and the shape of an apostrophe do not count."""
     return fold(re.sub("[’‘´`]", "'", str(text))).replace("−", "-")
