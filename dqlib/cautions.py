@@ -5,9 +5,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from dqlib.bands.centring import off_centre
-from dqlib.bands.problem import JointBands, Problem
-from dqlib.bands.steps import TOLERANCE
+from dqlib.bands.algorithm import JointBands, Problem, robust_standard_error
+from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.record import Record, Size
 
 # Below these, the simulations of docs/refined.md put the paper's coverage under 0.92.
@@ -20,6 +19,26 @@ NEAR = 1.5
 FEWEST_STUDIED = 10
 REMEDY = "Use inference='refined', which allows for this."
 
+# The check that draws lie around their estimate, as every band assumes.
+#: Nearer to 0 or 1, a sound estimate can lie at the edge of its draws.
+JUDGED = (0.01, 0.99)
+#: A smaller gap than this moves no quantile that matters, and may be a solver's rounding.
+LEAST_GAP = 1e-3
+#: The gap that is allowed, in standard errors. Thin models reach about 0.4, weak instruments 1.
+ALLOWED = 1.4
+#: The likely cause, by the `bootstrap` of the result's record.
+CAUSES = {
+    "replicate": (
+        "The array in bootstrap multiplies weights, so if it already holds the sampling weights, "
+        "they count twice: divide it by them. Full replicate weights belong in replicates."
+    ),
+    None: (
+        "Each draw must repeat the very estimator behind the estimate, under the same name and at "
+        "the same thresholds. Check that sampling weights are not applied twice, or left out."
+    ),
+}
+OTHER_CAUSE = "The refits are unstable. Use fewer covariates, or look for outlying weights."
+
 
 def cautions(problem: Problem, bands: JointBands, record: Record, inference: str) -> list[str]:
     """Every reason to distrust these bands."""
@@ -31,7 +50,7 @@ def cautions(problem: Problem, bands: JointBands, record: Record, inference: str
     else:
         small = _very_few_clusters(record)
     return [
-        *off_centre(problem, record.bootstrap),
+        *_off_centre(problem, record.bootstrap),
         *islice(_thin_model(record), 1),
         *islice(small, 1),
         *_faulty_grid(problem, bands),
@@ -58,6 +77,38 @@ def remarks(bands: JointBands, record: Record, inference: str) -> list[str]:
     return found
 
 
+def _off_centre(problem: Problem, bootstrap: str | None) -> Iterator[str]:
+    """At most one warning, on the distribution whose draws are farthest from its estimate."""
+    offsets = {key: _offsets(each, problem.draws[key]) for key, each in problem.estimates.items()}
+    key = max(offsets, key=lambda key: offsets[key].max())
+    worst = offsets[key].argmax()
+    draws = problem.draws[key][:, worst]
+    if offsets[key][worst] > ALLOWED + 3 / np.sqrt(len(draws)):  # few draws have a noisy median
+        yield (
+            f"The draws of {key!r} are not centred on its estimate, so the bands and tests are "
+            f"wrong: at {problem.thresholds[worst]:g} their median is {np.median(draws):.3f} and "
+            f"the estimate {problem.estimates[key][worst]:.3f}, {offsets[key][worst]:.1f} standard "
+            f"errors apart. {CAUSES.get(bootstrap, OTHER_CAUSE)}"
+        )
+
+
+def _offsets(estimate: Array, draws: Array) -> Array:
+    """The distance from the estimate to the draws' median at each threshold, in standard errors.
+
+    The larger of two standard errors is taken, since a weak instrument's draws have a narrow
+    middle that can miss the estimate, and long tails that do not.
+    """
+    gaps = np.abs(np.median(draws, axis=0) - estimate)
+    judged = (estimate > JUDGED[0]) & (estimate < JUDGED[1]) & (gaps > LEAST_GAP)
+    suspect = draws[:, judged]
+    errors = np.maximum(robust_standard_error(suspect), suspect.std(axis=0))
+    offsets = np.zeros_like(gaps)
+    offsets[judged] = np.divide(
+        gaps[judged], errors, out=np.zeros_like(errors), where=errors > 1e-9
+    )
+    return offsets
+
+
 def _thin_model(record: Record) -> Iterator[str]:
     remedy = "Use bootstrap='jackknife' with inference='refined', or fewer covariates."
     if record.bootstrap == "replicate-weight":
@@ -77,7 +128,7 @@ def _is_thin(size: Size) -> bool:
 
 def _few_units(record: Record) -> Iterator[str]:
     for size in record.sizes.values():
-        if size.freedom >= FEW_DEGREES:
+        if size.df >= FEW_DEGREES:
             continue
         kind = "clusters" if size.clustered else "rows"
         if size.effective < min(size.units / 2, FEW_DEGREES + 1):
@@ -89,8 +140,7 @@ def _few_units(record: Record) -> Iterator[str]:
             cause = f"There are only {size.units} clusters in {size.group}"
         else:
             cause = (
-                f"The standard errors of {size.group} have only {size.freedom:.0f} degrees of "
-                "freedom"
+                f"The standard errors of {size.group} have only {size.df:.0f} degrees of freedom"
             )
         yield f"{cause}, so the paper's bands are likely too narrow. {REMEDY}"
 

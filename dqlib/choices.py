@@ -5,6 +5,9 @@ from typing import Any, Literal, get_args
 
 from numpy.typing import ArrayLike
 
+from dqlib.bands.shape import Shape as Shape
+from dqlib.bands.support import SupportName
+
 #: A column's name.
 Column = Hashable
 ClusterOption = Column | list[Column] | None
@@ -19,9 +22,6 @@ Inference = Literal["paper", "refined"]
 Overlap = Literal["raise", "drop"]
 ReplicateName = Literal["bootstrap", "jk1", "jk2", "brr", "fay", "sdr"]
 ReplicateKind = ReplicateName | float | None
-ShapeName = Literal["rearrange", "isotonic", "intersect"]
-Shape = ShapeName | float
-SupportName = Literal["auto", "integers", "observed", "continuous"]
 SupportOption = SupportName | Iterable[float] | Mapping[Any, Any] | None
 
 MODELS = get_args(ModelName)
@@ -29,5 +29,3 @@ BOOTSTRAPS = get_args(BootstrapName)
 INFERENCES = get_args(Inference)
 OVERLAPS = get_args(Overlap)
 REPLICATE_KINDS = get_args(ReplicateName)
-SHAPES = get_args(ShapeName)
-SUPPORTS = get_args(SupportName)

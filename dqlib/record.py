@@ -1,10 +1,9 @@
 """What a result knows of its own making, and that knowledge as plain values for a file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from dqlib.bands.band import Scale
 from dqlib.bands.precision import Information
 from dqlib.bands.steps import Array
 from dqlib.bands.support import Observed
@@ -13,6 +12,14 @@ from dqlib.bands.support import Observed
 PLAIN = ("estimand", "n_obs", "seed", "model", "bootstrap", "fingerprint")
 #: Those that describe the analysis in words. Version 1 of the format lacks them.
 WORDING = ("kind", "roles", "covariates", "shift", "over", "subset", "remarks")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The outcome's name and, if it is an ordered category, the labels of 0, 1, 2, ..."""
+
+    outcome: str = "outcome"
+    labels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,14 +32,21 @@ class Size(Information):
     fitted_rows: int = 0
     coefficients: int = 0
 
+    @property
+    def freedom(self) -> float:
+        """`df`, under the name by which saved files and released notebooks know it."""
+        return self.df
+
     def pack(self) -> dict[str, Any]:
-        return asdict(self) | {"freedom": str(float(self.freedom))}
+        stored = asdict(self)
+        stored["freedom"] = str(float(stored.pop("df")))  # JSON has no infinity
+        return stored
 
     @classmethod
     def unpack(cls, stored: dict[str, Any]) -> "Size":
-        return replace(
-            cls(**stored), freedom=float(stored["freedom"]), tail_rows=tuple(stored["tail_rows"])
-        )
+        given: dict[str, Any] = stored | {"tail_rows": tuple(stored["tail_rows"])}
+        df = float(given.pop("freedom"))
+        return cls(df=df, **given)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -14,15 +14,10 @@ from numpy.typing import ArrayLike
 
 from dqlib import findings
 from dqlib.bands import effects
-from dqlib.bands.algorithm import joint_bands
-from dqlib.bands.band import Band, ProbabilityBand, QuantileBand
-from dqlib.bands.direct import GapBand, direct_table, gap_band
-from dqlib.bands.effects import EffectBand
-from dqlib.bands.hypotheses import hypothesis_table
-from dqlib.bands.problem import JointBands, Problem
+from dqlib.bands.algorithm import JointBands, Problem, check_level, check_range, joint_bands
+from dqlib.bands.hypotheses import Decisions, EffectTests
 from dqlib.bands.refined import refined_bands
 from dqlib.bands.shape import check_shape
-from dqlib.bands.spread import check_level, check_range
 from dqlib.bands.steps import Array, frozen
 from dqlib.bands.support import check_support
 from dqlib.cautions import cautions, remarks
@@ -32,6 +27,7 @@ from dqlib.files import saved
 from dqlib.names import Named
 from dqlib.parameters import Arguments, Returned, explained
 from dqlib.record import Record
+from dqlib.result_bands import Band, EffectBand, GapBand, ProbabilityBand, QuantileBand
 from dqlib.tables import layout
 from dqlib.words.describe import describe
 
@@ -133,7 +129,6 @@ class Result:
             contrasts=self.record.contrasts,
             quantile_range=self.quantile_range,
             shape=self.shape,
-            scale=self.record.scale,
             information=self.record.sizes,
         )
 
@@ -146,23 +141,32 @@ class Result:
     def _cautions(self) -> tuple[str, ...]:
         return tuple(cautions(self._problem, self._bands, self.record, self.inference))
 
-    @property
+    @cached_property
+    def _tests(self) -> EffectTests:
+        return EffectTests(self._problem, self.level, self._bands)
+
+    @cached_property
     def cdf(self) -> Mapping[Any, Band]:
-        return self._bands.cdf
+        bands = self._bands.cdf
+        return Named({key: Band.of(bands[key], self.record.scale) for key in bands})
 
-    @property
+    @cached_property
     def quantile(self) -> Mapping[Any, QuantileBand]:
-        return self._bands.quantile
+        bands = self._bands.quantile
+        return Named({key: QuantileBand.of(bands[key], self.record.scale) for key in bands})
 
-    @property
+    @cached_property
     def effects(self) -> Mapping[str, EffectBand]:
-        return self._bands.effects
+        def public(name: str, a: Any, b: Any) -> EffectBand:
+            band, scale = self._bands.effects[name], self.record.scale
+            return EffectBand.of(band, scale, first=self.quantile[a], second=self.quantile[b])
+
+        return Named({name: public(name, *pair) for name, pair in self.record.contrasts.items()})
 
     @cached_property
     def cdf_effects(self) -> Mapping[str, GapBand]:
-        return Named(
-            {name: gap_band(self._problem, name, self.level, self.cdf) for name in self.effects}
-        )
+        bands = self._tests.gap_bands
+        return Named({name: GapBand.of(bands[name], self.record.scale) for name in bands})
 
     @property
     def critical_value(self) -> float:
@@ -230,7 +234,9 @@ class Result:
                 band = dataclasses.replace(planned, name=name)
             elif (planned.second, planned.first) == (first, second):
                 band = effects.reverse(name, planned)
-        return band if joint_support is None else effects.restrict_jointly(band, joint_support)
+        if joint_support is not None:
+            band = effects.restrict_jointly(band, joint_support)
+        return EffectBand.of(band, self.record.scale)
 
     def ratio(self, a: Any, b: Any) -> EffectBand:
         """Make the band for the ratio of two of the quantile functions.
@@ -265,7 +271,8 @@ class Result:
                 f"{knots[zero][-1]:.3g}. The ratio's band is unbounded there, and its estimate "
                 "is NaN where the denominator's is zero."
             )
-        return effects.ratio(f"{a} / {b}", self.quantile[a], bottom)
+        band = effects.ratio(f"{a} / {b}", self.quantile[a], bottom)
+        return EffectBand.of(band, self.record.scale)
 
     def summary(self, at: ArrayLike | None = None) -> pd.DataFrame:
         """Tabulate each quantile function and each effect, with the ends of its band.
@@ -330,7 +337,9 @@ class Result:
         2  nonnegative    True
         3  nonpositive   False
         """
-        return self.direct_tests() if self.inference == "refined" else self._band_tests.copy()
+        if self.inference == "refined":
+            return self.direct_tests()
+        return _test_table(self._tests.off_the_band)
 
     def direct_tests(self) -> pd.DataFrame:
         """Test the hypotheses of `tests` on the distribution functions, whatever `inference` is.
@@ -351,15 +360,7 @@ class Result:
              effect hypothesis  reject  p_value
         0  yes - no       zero    True    0.005
         """
-        return self._direct_tests.copy()
-
-    @cached_property
-    def _band_tests(self) -> pd.DataFrame:
-        return hypothesis_table(self._problem, self.level)
-
-    @cached_property
-    def _direct_tests(self) -> pd.DataFrame:
-        return direct_table(self._problem, self.level)
+        return _test_table(self._tests.direct)
 
     @_replaceable
     def replace(
@@ -510,6 +511,15 @@ class Result:
 
     def _repr_html_(self) -> str:
         return layout.as_html(findings.quantile_table(self), self._heading())
+
+
+def _test_table(decisions: Decisions) -> pd.DataFrame:
+    rows = [
+        (name, hypothesis, *decision)
+        for name, of_effect in decisions.items()
+        for hypothesis, decision in of_effect.items()
+    ]
+    return pd.DataFrame(rows, columns=["effect", "hypothesis", "reject", "p_value"])
 
 
 def _stacked(by_key: Mapping[Any, Array]) -> Array:

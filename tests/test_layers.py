@@ -23,10 +23,12 @@ LAYERS = [
     ["sample"],
     ["result"],
     ["findings", "cautions"],
+    ["result_bands"],
     ["record"],
-    ["bands"],
     ["plots", "words", "tables", "write", "saved"],
-    ["sketch", "parallel", "parameters", "limits", "choices", "names"],
+    ["sketch", "parallel", "parameters", "limits", "choices"],
+    ["bands"],
+    ["names"],
     ["errors"],
 ]
 DEPTH = {room: depth for depth, rooms in enumerate(LAYERS) for room in rooms}
@@ -61,7 +63,7 @@ def depth(module):
 
 def test_every_import_points_down():
     pairs = [(module, target) for module in MODULES for target in imports(module)]
-    assert ("dqlib.bands.band", "dqlib.plots") in pairs  # an import inside a function
+    assert ("dqlib.result_bands", "dqlib.plots") in pairs  # an import inside a function
     assert [pair for pair in pairs if depth(pair[1]) < depth(pair[0])] == []
 
 

@@ -12,8 +12,7 @@ from scipy import stats
 from statsmodels.stats.proportion import proportion_confint, proportions_ztest
 
 import dqlib as dq
-from dqlib.bands.gaps import Gap
-from dqlib.bands.precision import Information, Precision, ranked
+from dqlib.bands.precision import Gap, Information, Precision, monte_carlo_critical_value
 from dqlib.paper import datasets
 from tests.helpers import ROOT, assert_same
 from tests.release.fits import ESTIMANDS, people
@@ -231,7 +230,11 @@ def test_an_estimate_outside_the_unit_interval_keeps_its_own_error():
 
 
 def test_the_critical_value_is_a_draw_at_the_rank_that_keeps_the_level():
-    assert [ranked(np.arange(1.0, n + 1), 0.95) for n in (19, 199, 1000)] == [19, 190, 951]
+    assert [monte_carlo_critical_value(np.arange(1.0, n + 1), 0.95) for n in (19, 199, 1000)] == [
+        19,
+        190,
+        951,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import dqlib as dq
-from dqlib.bands.spread import Spread
+from dqlib.bands.algorithm import MaxT
 from dqlib.paper import rivals, simulation
 from dqlib.paper.designs import PAPER_DESIGNS, own_design
 from tests.helpers import covers
@@ -19,7 +19,7 @@ def test_a_replication_equals_from_draws(design):
     counts = rng.multinomial(400, design.pmfs, size=(25, 2))
     estimates, draws = simulation.empirical_draws(rng, counts, 99)
     batch = simulation.judge(
-        design, design.values, Spread.of(estimates, draws, design.quantile_range), level
+        design, design.values, MaxT.of(estimates, draws, design.quantile_range), level
     )
     assert all(0 < values.mean() < 1 for name, values in batch.items() if "length" not in name)
     a = np.linspace(*design.quantile_range, 200_001)

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from dqlib.bands import effects, shape
-from dqlib.bands.band import Scale, invert
-from dqlib.bands.spread import critical_value, robust_standard_error
+from dqlib.bands.algorithm import critical_value, robust_standard_error
+from dqlib.bands.band import invert
 from dqlib.bands.steps import count_below, left_inverse
 from dqlib.bands.support import Support
 from tests.helpers import covers
@@ -27,7 +27,11 @@ weights = st.sampled_from([0.0, 0.3, 1.0])
 
 def band_around(cdf, other, keep=slice(None), support=POINTS):
     parts = (cdf[keep], np.minimum(cdf, other)[keep], np.maximum(cdf, other)[keep])
-    return invert("", POINTS[keep], parts, Support.of(support), Scale(), (0.0, 1.0))
+    return invert("", POINTS[keep], parts, Support.of(support), (0.0, 1.0))
+
+
+def values(band, a):
+    return next(band.sets(np.array([a])))
 
 
 @given(cdfs)
@@ -77,8 +81,8 @@ def test_the_minkowski_difference_is_the_set_of_all_differences(f, g, h, k):
     first, second = band_around(f, g), band_around(h, k)
     band = effects.difference("", first, second)
     for a in A:
-        slow = sorted({v - u for v, u in itertools.product(first.values(a), second.values(a))})
-        assert list(band.values(a)) == slow
+        slow = sorted({v - u for v, u in itertools.product(values(first, a), values(second, a))})
+        assert list(values(band, a)) == slow
         assert (band.lower(a), band.upper(a)) == (slow[0], slow[-1])
         assert band.estimate(a) == first.estimate(a) - second.estimate(a)
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dqlib.bands.algorithm import critical_value, in_range, maximal_t, robust_standard_error
 from dqlib.bands.hypotheses import p_value
-from dqlib.bands.precision import student
-from dqlib.bands.spread import critical_value, in_range, maximal_t, robust_standard_error
+from dqlib.bands.precision import t_critical_value
 from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.errors import InputError, listing
 from dqlib.result import Result
@@ -57,7 +57,7 @@ def compare(fit_a: Result, fit_b: Result) -> pd.DataFrame:
 def _freedom(*fits: Result) -> float:
     """Only refined inference allows for standard errors that rest on few clusters."""
     refined = [fit for fit in fits if fit.inference == "refined"]
-    return min((s.freedom for fit in refined for s in fit.record.sizes.values()), default=np.inf)
+    return min((s.df for fit in refined for s in fit.record.sizes.values()), default=np.inf)
 
 
 def _largest_gap(fit_a: Result, fit_b: Result, key: Any) -> tuple[float, Array]:
@@ -76,7 +76,7 @@ def _decide(
     key: Any, statistic: float, maxima: Array, level: float, freedom: float
 ) -> dict[str, Any]:
     def critical(level: float) -> float:
-        return student(float(critical_value(maxima, level)), freedom)
+        return t_critical_value(float(critical_value(maxima, level)), freedom)
 
     def rejects_at(level: float) -> bool:
         return bool(statistic > critical(level))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dqlib.analysis.options import Options
 from dqlib.analysis.pipeline import Analysis, Plan, estimand
 from dqlib.analysis.prepare import prepare, two_valued
-from dqlib.bands.spread import robust_standard_error
+from dqlib.bands.algorithm import robust_standard_error
 from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.choices import (
     BootstrapName,

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dqlib.bands.band import Scale
 from dqlib.bands.steps import TOLERANCE, Array, frozen, numbers
 from dqlib.bands.support import Observed
 from dqlib.choices import Inference, Shape, SupportOption
 from dqlib.errors import InputError, listing, native
 from dqlib.parameters import explained
-from dqlib.record import Record
+from dqlib.record import Record, Scale
 from dqlib.result import Result
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dqlib.bands.algorithm import check_level, check_range
 from dqlib.bands.shape import check_shape
-from dqlib.bands.spread import check_level, check_range
 from dqlib.bands.steps import Array, numbers
 from dqlib.bands.support import check_support
 from dqlib.choices import BOOTSTRAPS, INFERENCES, MODELS, OVERLAPS, Inference, Shape

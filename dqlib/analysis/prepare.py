@@ -205,7 +205,7 @@ def _sizes(usable: Overlapping, bootstrap: Bootstrap) -> dict[Any, Size]:
         rows, coefficients = min(models, key=lambda model: model[0] / model[1])
         sizes[key] = replace(
             min(involved, key=lambda size: size.effective),
-            freedom=min(size.freedom for size in involved),
+            df=min(size.df for size in involved),
             fitted_rows=rows,
             coefficients=coefficients,
         )

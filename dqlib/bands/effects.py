@@ -10,7 +10,6 @@ from dqlib.bands.band import ProbabilityBand, QuantileBand
 from dqlib.bands.steps import Array, StepFunction, numbers
 from dqlib.bands.support import MAX_SET
 from dqlib.errors import InputError, listing
-from dqlib.sketch import Sketch
 
 Interval = tuple[Array, Array]
 
@@ -87,14 +86,6 @@ class EffectBand(ProbabilityBand):
             return members
         return members[near(members, self.allowed, slack)]
 
-    def sketch(self, *, hull: bool = False) -> Sketch:
-        return self._sketch(
-            "ratio" if self.is_ratio else "difference",
-            edges=self.knots,
-            inside=self.knots[1:],
-            runs=None if hull else self._runs(),
-        )
-
 
 def _merge(values: Array, resolution: float) -> Array:
     """One value of each run that differs by rounding alone; the two ends are kept as they are."""
@@ -113,7 +104,7 @@ def _combine(name: str, first: QuantileBand, second: QuantileBand, is_ratio: boo
     estimate_, lower_, upper_ = (
         StepFunction(a[:-1], values, first.quantile_range) for values in (estimate, lower, upper)
     )
-    return EffectBand(name, estimate_, lower_, upper_, first.scale, first, second, is_ratio)
+    return EffectBand(name, estimate_, lower_, upper_, first, second, is_ratio)
 
 
 def difference(name: str, first: QuantileBand, second: QuantileBand) -> EffectBand:

@@ -1,20 +1,79 @@
-"""Hypotheses on a whole effect function, read off its band."""
+"""Hypotheses on a whole effect function, tested in two ways.
 
-from collections.abc import Callable
-from functools import cache, partial
+The paper reads a test off the effect's band. But no effect means F_a = F_b, and a nonnegative
+effect means F_a <= F_b. Testing that directly wastes none of the caution that goes into the band.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from dqlib.bands.algorithm import joint_bands
+from dqlib.bands.algorithm import EmptyBandError, JointBands, Problem, joint_bands
+from dqlib.bands.band import Band, Pieces, usual_step
 from dqlib.bands.effects import EffectBand, near
-from dqlib.bands.problem import EmptyBandError, Problem
-from dqlib.bands.steps import TOLERANCE, Array
+from dqlib.bands.precision import Gap, monte_carlo_critical_value, t_critical_value
+from dqlib.bands.steps import TOLERANCE, Array, StepFunction
+from dqlib.bands.support import Support
 
 HYPOTHESES = ("zero", "constant", "nonnegative", "nonpositive")
-COLUMNS = ["effect", "hypothesis", "reject", "p_value"]
 #: A larger set is taken as its interval, which can only make a rejection rarer.
 LARGEST_SET = 10_000
+
+
+class Decision(NamedTuple):
+    reject: bool
+    p_value: float
+
+
+#: By effect, and then by hypothesis.
+Decisions = Mapping[str, Mapping[str, Decision]]
+
+
+@dataclass(frozen=True, eq=False)
+class EffectTests:
+    """The tests of every effect. They take time, so each kind is worked out when first needed."""
+
+    problem: Problem
+    level: float
+    bands: JointBands
+
+    @cached_property
+    def off_the_band(self) -> Decisions:
+        return {name: band_tests(self.problem, name, self.level) for name in self.bands.effects}
+
+    @cached_property
+    def direct(self) -> Decisions:
+        return {name: direct_tests(self.problem, name, self.level) for name in self.bands.effects}
+
+    @cached_property
+    def gap_bands(self) -> Mapping[str, "GapBand"]:
+        """The direct test of no effect, inverted."""
+        cdf = self.bands.cdf
+        return {name: gap_band(self.problem, name, self.level, cdf) for name in self.bands.effects}
+
+
+def band_tests(problem: Problem, name: str, level: float) -> dict[str, Decision]:
+    """Each hypothesis on one effect, read off the paper's band."""
+
+    @cache
+    def band_at(level: float) -> EffectBand:
+        return joint_bands(problem, level, only=name).effects[name]
+
+    def rejects_at(hypothesis: str, level: float) -> bool:
+        try:
+            return rejects(band_at(level), hypothesis)
+        except EmptyBandError:
+            return True
+
+    draws = problem.max_t.maxima.shape[-1]
+    return {
+        each: Decision(rejects_at(each, level), p_value(partial(rejects_at, each), level, draws))
+        for each in HYPOTHESES
+    }
 
 
 def rejects(band: EffectBand, hypothesis: str) -> bool:
@@ -62,23 +121,100 @@ def p_value(rejects_at: Callable[[float], bool], level: float, draws: int) -> fl
     return rejected
 
 
-def hypothesis_table(problem: Problem, level: float) -> pd.DataFrame:
-    """Each hypothesis on each effect: the decision at `level`, and the p-value."""
+def direct_tests(problem: Problem, name: str, level: float) -> dict[str, Decision]:
+    """Each hypothesis on one effect, tested on the distribution functions."""
+    gap = problem.gaps[name]
+    above, below = gap.same_threshold_t.max(), -gap.same_threshold_t.min()
+    upward, downward = gap.same_threshold_maxima
+    zero = _direct_p_value(gap, np.maximum(upward, downward), max(above, below))
+    supports = (problem.supports[key] for key in problem.contrasts[name])
+    constant = _p_value_of_a_constant(gap, problem.thresholds, *supports)
+    p_values = {
+        "zero": zero,
+        "constant": max(zero, constant),  # zero is a constant
+        "nonnegative": _direct_p_value(gap, upward, above),  # a higher F means lower quantiles
+        "nonpositive": _direct_p_value(gap, downward, below),
+    }
+    return {each: Decision(bool(p <= 1 - level + TOLERANCE), p) for each, p in p_values.items()}
 
-    @cache
-    def band_at(name: str, level: float) -> EffectBand:
-        return joint_bands(problem, level, only=[name]).effects[name]
 
-    def rejects_at(name: str, hypothesis: str, level: float) -> bool:
-        try:
-            return rejects(band_at(name, level), hypothesis)
-        except EmptyBandError:
-            return True
+def _direct_p_value(gap: Gap, maxima: Array, statistic: float) -> float:
+    """The share of the draws, and the sample itself, whose maximum reaches the statistic."""
+    if statistic <= 0:
+        return 1.0
+    smaller = bisect_left(np.sort(maxima), statistic, key=lambda m: t_critical_value(m, gap.df))
+    return (len(maxima) - smaller + 1) / (len(maxima) + 1)
 
-    rows = []
-    for name in problem.contrasts:
-        for hypothesis in HYPOTHESES:
-            decide = partial(rejects_at, name, hypothesis)
-            p = p_value(decide, level, np.shape(problem.spread.maxima)[-1])
-            rows.append((name, hypothesis, decide(level), p))
-    return pd.DataFrame(rows, columns=COLUMNS)
+
+def _p_value_of_a_constant(gap: Gap, thresholds: Array, first: Support, second: Support) -> float:
+    """As `_direct_p_value`: a draw counts unless, at its maximum, the gaps reject every constant.
+
+    F_a(s) > F_b(t) shows that the effect is at most s minus the value after t at some quantile,
+    and F_a(s) < F_b(t) that it is at least the value after s minus t at another.
+    """
+    t = gap.every_pair_t()
+    (a_at, a_after), (b_at, b_after) = (
+        (
+            np.append(np.inf, support.upper_ends(thresholds)),
+            np.append(support.lower_ends(thresholds), -np.inf),
+        )
+        for support in (first, second)
+    )
+    slack = max(first.resolution, second.resolution)
+    # The evidence for the first of these grows with s, and for the second with t.
+    higher = np.maximum.accumulate(t, axis=0)
+    lower = np.maximum.accumulate(-t, axis=1)
+
+    def conflicts(critical_value: float) -> bool:
+        first_higher = (higher <= critical_value).sum(axis=0)
+        first_lower = (lower <= critical_value).sum(axis=1)
+        ceiling = np.min(np.append(a_at, np.inf)[first_higher] - b_after)
+        floor = np.max(a_after - np.append(b_at, np.inf)[first_lower])
+        return bool(floor > ceiling + slack)
+
+    candidates = [t_critical_value(m, gap.df) for m in np.sort(gap.neighbour_maxima)]
+    rejecting = bisect_left(candidates, True, key=lambda value: not conflicts(value))
+    return (len(candidates) - rejecting + 1) / (len(candidates) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class GapBand(Band):
+    """A band for the difference between two distribution functions, at the thresholds."""
+
+    #: The first and the last threshold that decide a quantile in the range, if any does.
+    span: tuple[float, float] | None = field(repr=False)
+
+    @property
+    def pieces(self) -> Pieces:
+        """The band at the thresholds in its span, where it keeps its level."""
+        grid = self.knots
+        values = grid[(grid >= self.span[0]) & (grid <= self.span[1])] if self.span else grid
+        return Pieces(np.append(values, values[-1] + usual_step(grid)), *self.at(values))
+
+
+def gap_band(problem: Problem, name: str, level: float, cdf: Mapping[Any, Band]) -> GapBand:
+    """The band of F_a - F_b. It leaves out zero in its span if "zero" is rejected."""
+    gap, thresholds = problem.gaps[name], problem.thresholds
+    critical_value = monte_carlo_critical_value(gap.same_threshold_maxima.max(axis=0), level)
+    lowest, highest = gap.score_band(critical_value)
+    # The estimate is that of the two functions as they are shown, which shaping may have moved.
+    a, b = (cdf[key].estimate(thresholds) for key in problem.contrasts[name])
+    lower = np.minimum(lowest[1:-1], a - b)
+    upper = np.maximum(highest[1:-1], a - b)
+
+    # Off the grid, the gap can move by all the mass that lies there.
+    first, _ = problem.contrasts[name]
+    support, jumps = problem.supports[first], cdf[first].estimate.knots
+    past = max(support.above(thresholds[-1]), np.nextafter(thresholds[-1], np.inf))
+    knots = np.append(jumps, past)
+    is_below = support.low < jumps[0]
+    lower = np.concatenate([[is_below * (lower[0] - a[0])], lower, [lower[-1] - (1 - b[-1])]])
+    upper = np.concatenate([[is_below * (upper[0] + b[0])], upper, [upper[-1] + (1 - a[-1])]])
+    deciding = jumps[gap.deciding - 1]
+    return GapBand(
+        name=name,
+        estimate=StepFunction(jumps, np.append(0, a - b)),
+        lower=StepFunction(knots, np.maximum(lower, -1) + 0.0),
+        upper=StepFunction(knots, np.minimum(upper, 1) + 0.0),
+        span=(float(deciding.min()), float(deciding.max())) if deciding.size else None,
+    )

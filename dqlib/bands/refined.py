@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from dqlib.bands.algorithm import JointBands, Problem, in_range
 from dqlib.bands.band import Band, QuantileBand, distribution_band
 from dqlib.bands.effects import EffectBand, difference
-from dqlib.bands.gaps import Gap
-from dqlib.bands.precision import Precision, largest_t, ranked, student
-from dqlib.bands.problem import JointBands, Problem
+from dqlib.bands.precision import (
+    Gap,
+    Precision,
+    largest_t,
+    monte_carlo_critical_value,
+    t_critical_value,
+)
 from dqlib.bands.shape import impose_shape
-from dqlib.bands.spread import in_range
 from dqlib.bands.steps import Array, StepFunction, count_below
-from dqlib.names import Named
 
 
 def refined_bands(problem: Problem, level: float) -> JointBands:
@@ -25,22 +28,20 @@ def refined_bands(problem: Problem, level: float) -> JointBands:
     # One critical value, from the largest t-statistic of any distribution and any possible tie.
     maxima = [_maxima(each, problem.quantile_range) for each in precisions.values()]
     maxima += [gap.neighbour_maxima for gap in problem.gaps.values()]
-    critical = ranked(np.max(maxima, axis=0), level)
+    critical_value = monte_carlo_critical_value(np.max(maxima, axis=0), level)
     # Score intervals, shaped and inverted.
     cdf, quantile = {}, {}
     for key in precisions:
-        cdf[key], quantile[key] = _bands(problem, key, critical)
+        cdf[key], quantile[key] = _bands(problem, key, critical_value)
     # Differences of the quantiles that can belong together.
     effects = {
-        name: _paired(difference(name, quantile[a], quantile[b]), problem.gaps[name], critical)
+        name: _paired(
+            difference(name, quantile[a], quantile[b]), problem.gaps[name], critical_value
+        )
         for name, (a, b) in problem.contrasts.items()
     }
-    return JointBands(
-        critical_value=student(critical, min(each.freedom for each in precisions.values())),
-        cdf=Named(cdf),
-        quantile=Named(quantile),
-        effects=Named(effects),
-    )
+    df = min(each.df for each in precisions.values())
+    return JointBands(t_critical_value(critical_value, df), cdf, quantile, effects)
 
 
 def _maxima(precision: Precision, quantile_range: tuple[float, float]) -> Array:
@@ -50,10 +51,10 @@ def _maxima(precision: Precision, quantile_range: tuple[float, float]) -> Array:
     return np.asarray(largest_t(noise * relevant, precision.errors).max(axis=0))
 
 
-def _bands(problem: Problem, key: Any, critical: float) -> tuple[Band, QuantileBand]:
+def _bands(problem: Problem, key: Any, critical_value: float) -> tuple[Band, QuantileBand]:
     """One distribution's two bands. What lies beyond the sample is bounded like any other share."""
     thresholds, support = problem.thresholds, problem.supports[key]
-    lowest, highest = problem.precisions[key].score_band(critical)
+    lowest, highest = problem.precisions[key].score_band(critical_value)
     estimate, lower, upper = impose_shape(
         problem.estimates[key], lowest[1:-1], highest[1:-1], problem.shape
     )
@@ -63,9 +64,7 @@ def _bands(problem: Problem, key: Any, critical: float) -> tuple[Band, QuantileB
     floor, ceiling = support.limits
 
     certain = np.where(thresholds >= ceiling, estimate, lower)  # nothing lies past the scale's end
-    cdf = distribution_band(
-        str(key), thresholds, (estimate, certain, upper), support, problem.scale
-    )
+    cdf = distribution_band(str(key), thresholds, (estimate, certain, upper), support)
     if floor < support.low:
         steps = np.append([0, below_sample], cdf.upper.values[1:])
         cdf = replace(cdf, upper=StepFunction(np.append(floor, cdf.upper.knots), steps))
@@ -85,16 +84,15 @@ def _bands(problem: Problem, key: Any, critical: float) -> tuple[Band, QuantileB
             np.concatenate([tops[:1], tops, [ceiling]]),
             problem.quantile_range,
         ),
-        scale=problem.scale,
         support=support,
     )
     return cdf, quantile
 
 
-def _paired(band: EffectBand, gap: Gap, critical: float) -> EffectBand:
+def _paired(band: EffectBand, gap: Gap, critical_value: float) -> EffectBand:
     """The Minkowski difference without the pairs of quantiles that the gaps rule out."""
     a = np.union1d(band.first.knots, band.second.knots)
-    t, bound = gap.every_pair_t(), student(critical, gap.freedom)
+    t, bound = gap.every_pair_t(), t_critical_value(critical_value, gap.df)
     upper = _largest_difference(band.first, band.second, t <= bound, a)
     lower = -_largest_difference(band.second, band.first, (t >= -bound).T, a)
     estimate = band.estimate(a)  # shaping can move it to a pair that was ruled out

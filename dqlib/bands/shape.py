@@ -1,13 +1,17 @@
 """Monotonicity and range restrictions (Appendix A). Functions run along the last axis."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.choices import SHAPES, Shape
 from dqlib.errors import InputError, check_choice
+
+ShapeName = Literal["rearrange", "isotonic", "intersect"]
+#: A number is the weight on isotonization in its mixture with rearrangement.
+Shape = ShapeName | float
+SHAPES = get_args(ShapeName)
 
 
 def check_shape(shape: Any) -> Shape:

@@ -88,3 +88,9 @@ class StepFunction:
                 f"{listing(at[outside])}. Widen it with fit.replace(quantile_range=...)."
             )
         return self.values[count_below(self.knots, at)]
+
+
+def stretches(edges: Array, holds: Array) -> list[tuple[float, float]]:
+    """The intervals on which something `holds`, given between every two neighbouring `edges`."""
+    change = np.diff(holds.astype(int), prepend=0, append=0)
+    return list(zip(edges[change == 1], edges[change == -1], strict=True))

@@ -4,15 +4,16 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from dqlib.bands.steps import Array, frozen, numbers
-from dqlib.choices import SUPPORTS
 from dqlib.errors import InputError, check_choice, listing
 from dqlib.names import resolve
 
+SupportName = Literal["auto", "integers", "observed", "continuous"]
+SUPPORTS = get_args(SupportName)
 #: The most members that a set is ever listed with.
 MAX_SET = 5_000_000
 

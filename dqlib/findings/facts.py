@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from dqlib.bands.band import ProbabilityBand
-from dqlib.bands.effects import EffectBand
-from dqlib.bands.steps import Array
+from dqlib.bands.steps import Array, stretches
 from dqlib.errors import InferenceWarning
 from dqlib.findings.fit import Fit, interval_at, share_sketch, subject_of, tests_in
 from dqlib.names import resolve
-from dqlib.sketch import Sketch, stretches
+from dqlib.result_bands import EffectBand, ProbabilityBand
+from dqlib.sketch import Sketch, sketch_of_band
 from dqlib.words.facts import Comparison, Constancy, Findings, Pair, Signs, Single, Stretch
 from dqlib.words.numbers import Interval
 
@@ -83,7 +82,7 @@ def _comparison(fit: Fit, name: str, *, alone: bool) -> Comparison:
         )
         for at in _landmarks(fit.quantile_range)
     )
-    quantiles = effect.sketch(hull=True)
+    quantiles = sketch_of_band(effect, hull=True)
     shares = share_sketch(fit, name)
     return Comparison(
         name=name,

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dqlib.bands.band import Band, ProbabilityBand
-from dqlib.bands.effects import EffectBand
 from dqlib.findings.fit import Fit, share_sketch, subject_of, tests_in
-from dqlib.sketch import EffectSketch, ResultSketch, Sketch
+from dqlib.result_bands import Band, EffectBand, ProbabilityBand
+from dqlib.sketch import EffectSketch, ResultSketch, Sketch, sketch_of_band
 from dqlib.words import captions
 
 #: With more levels than this, the exact sets look like a barcode, and a band is drawn as an area.
@@ -22,13 +21,15 @@ def sketch_of(fit: Fit, *, hull: bool | None, unit: str | None) -> ResultSketch:
         hull = not all(map(_has_few_levels, [*fit.quantile.values(), *fit.effects.values()]))
 
     def named(key: Any, band: Band) -> Sketch:
-        sketch = band.sketch(hull=hull)
+        sketch = sketch_of_band(band, hull=hull)
         name = str(key) if subject.group else subject.distribution(key)
         return replace(sketch, name=name, outcome=subject.measure)
 
     def effect(name: str, band: EffectBand) -> EffectSketch:
         quantiles = replace(
-            band.sketch(hull=hull), outcome=subject.measure, discrete=band.first.support.discrete
+            sketch_of_band(band, hull=hull),
+            outcome=subject.measure,
+            discrete=band.first.support.discrete,
         )
         shares = share_sketch(fit, name)
         return EffectSketch(

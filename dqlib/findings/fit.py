@@ -7,12 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from dqlib.bands.band import Band, QuantileBand, sketch_of_gap
-from dqlib.bands.direct import GapBand
-from dqlib.bands.effects import EffectBand
 from dqlib.errors import InputError
 from dqlib.record import Record
-from dqlib.sketch import Sketch
+from dqlib.result_bands import Band, EffectBand, GapBand, QuantileBand
+from dqlib.sketch import Sketch, sketch_of_band
 from dqlib.words.facts import Test
 from dqlib.words.numbers import Interval
 from dqlib.words.subject import UNNAMED, Subject
@@ -87,7 +85,7 @@ def _read_title(title: str) -> tuple[str | None, dict[str, str]]:
 
 def _decimals(fit: Fit) -> int:
     """Enough to show the values exactly, or else two or three digits of a band's usual width."""
-    bands = [band.sketch(hull=True) for band in fit.quantile.values()]
+    bands = [sketch_of_band(band, hull=True) for band in fit.quantile.values()]
     values = np.concatenate([[band.estimate, band.lower, band.upper] for band in bands], axis=1)
     values = values[:, np.isfinite(values).all(axis=0)]
     widths = values[2] - values[1]
@@ -112,4 +110,4 @@ def tests_in(table: pd.DataFrame, name: str) -> dict[str, Test]:
 def share_sketch(fit: Fit, name: str) -> Sketch | None:
     """The difference between two distribution functions, where its band keeps its level."""
     band = fit.cdf_effects[name]
-    return sketch_of_gap(band, band.span) if band.span else None
+    return sketch_of_band(band) if band.span else None

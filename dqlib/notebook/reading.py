@@ -4,12 +4,12 @@ import itertools
 
 import pandas as pd
 
-from dqlib import sketch
-from dqlib.bands.band import ProbabilityBand
+from dqlib.bands import steps as step_functions
 from dqlib.bands.steps import Array
 from dqlib.findings import findings_of
 from dqlib.findings.facts import average
 from dqlib.result import Result
+from dqlib.result_bands import ProbabilityBand
 from dqlib.words import describe
 from dqlib.words.numbers import p_text
 
@@ -18,7 +18,7 @@ __all__ = ["above_zero", "average", "below_zero", "in_words", "p_text", "steps",
 
 def stretches(band: ProbabilityBand, holds: Array) -> list[tuple[float, float]]:
     """The intervals of probabilities on which `holds`, given at `band.knots`, is true."""
-    return sketch.stretches(band.knots, holds[1:])
+    return step_functions.stretches(band.knots, holds[1:])
 
 
 def above_zero(band: ProbabilityBand) -> list[tuple[float, float]]:

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from dqlib.plots.style import EFFECT_COLOR, Array, group_color, panels, plain, set_ticks
-from dqlib.sketch import Drawable, Sketch
+from dqlib.sketch import Sketch, sketch_of_band
 from dqlib.words.prose import brief
 
 EFFECTS = ("difference", "ratio", "shares")
@@ -113,9 +113,9 @@ def draw_apart(bands: Sequence[Sketch], ax: Axes, *, alpha: float = 0.3) -> None
         draw_band(band, ax, offset=apart * (position - (len(bands) - 1) / 2), alpha=alpha)
 
 
-def draw_together(bands: Iterable[Drawable], ax: Axes, title: str, *, hull: bool = False) -> Axes:
+def draw_together(bands: Iterable[Any], ax: Axes, title: str, *, hull: bool = False) -> Axes:
     """Several bands, with a title and a legend."""
-    members = [band.sketch(hull=hull) for band in bands]
+    members = [sketch_of_band(band, hull=hull) for band in bands]
     draw_apart(members, ax)
     if len(members) > 1:
         lines = estimates_in(ax)

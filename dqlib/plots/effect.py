@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from dqlib.bands.steps import stretches
 from dqlib.plots.bands import bar_width, draw_steps, fill_steps
 from dqlib.plots.style import (
     EFFECT_COLOR,
@@ -19,7 +20,7 @@ from dqlib.plots.style import (
     set_ticks,
     thin_long_ticks,
 )
-from dqlib.sketch import Sketch, stretches
+from dqlib.sketch import Sketch
 from dqlib.words.prose import brief
 
 BAND_COLOR = "0.82"

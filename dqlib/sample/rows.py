@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dqlib.bands.band import Scale
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, listing
+from dqlib.record import Scale
 from dqlib.sample import columns
 from dqlib.sample.formula import Covariates, Design
 from dqlib.sample.subset import Subset

@@ -35,7 +35,7 @@ def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Si
         units=units,
         clustered=sample.clusters is not None,
         effective=effective,
-        freedom=min(freedom, bootstrap.degrees_of_freedom(rows)),
+        df=min(freedom, bootstrap.degrees_of_freedom(rows)),
         tail_rows=_tail_rows(sample.outcome[rows], sample.weights[rows]),
     )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dqlib.bands.spread import in_range
+from dqlib.bands.algorithm import in_range
 from dqlib.bands.steps import Array, frozen, left_inverse
 from dqlib.bands.support import Observed, is_whole, snap
 from dqlib.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dqlib.analysis.decompose import decompose
-from dqlib.bands.spread import robust_standard_error
+from dqlib.bands.algorithm import robust_standard_error
 from dqlib.notebook.exercises.marking import MistakeError, match_number, match_set, require
 from dqlib.result import Result
 

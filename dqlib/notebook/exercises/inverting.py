@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from dqlib.analysis.from_draws import from_draws
+from dqlib.bands.algorithm import robust_standard_error
 from dqlib.bands.shape import rearrange
-from dqlib.bands.spread import robust_standard_error
 from dqlib.bands.steps import Array
 from dqlib.notebook.exercises.marking import (
     MistakeError,

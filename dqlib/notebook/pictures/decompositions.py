@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from dqlib.bands.band import ProbabilityBand
 from dqlib.bands.steps import Array
 from dqlib.notebook.pictures.canvas import (
     BLUE,
@@ -22,6 +21,8 @@ from dqlib.notebook.pictures.canvas import (
 )
 from dqlib.plots.effect import draw_quantile_effect, view_of
 from dqlib.result import Result
+from dqlib.result_bands import ProbabilityBand
+from dqlib.sketch import sketch_of_band
 
 
 def _mix(
@@ -63,7 +64,7 @@ def three_effects(fit: Result, label: str) -> None:
     """The quantile effects of a decomposition in one row, which suits a slide."""
     axes = row(3)
     titles = ("Observed gap", "Composition effect", "Unexplained")
-    sketches = [band.sketch(hull=True) for band in fit.effects.values()]
+    sketches = [sketch_of_band(band, hull=True) for band in fit.effects.values()]
     for ax, sketch, title in zip(axes, sketches, titles, strict=True):
         draw_quantile_effect(sketch, ax, view_of(sketches))
         ax.set(title=title, xlabel="Probability, a", ylabel="")

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from dqlib import plots
-from dqlib.bands.band import Band, ProbabilityBand
 from dqlib.bands.steps import Array
 from dqlib.notebook.pictures.canvas import (
     BLUE,
@@ -20,6 +19,7 @@ from dqlib.notebook.pictures.canvas import (
     row,
 )
 from dqlib.result import Result
+from dqlib.result_bands import Band, ProbabilityBand
 
 
 def _as_distribution(ax: Axes, title: str, count: int) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dqlib.bands.spread import check_range
+from dqlib.bands.algorithm import check_range
 from dqlib.bands.steps import Array, left_inverse, numbers
 from dqlib.errors import InputError
 from dqlib.limits import check_size

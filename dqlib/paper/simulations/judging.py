@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from dqlib.bands.algorithm import MaxT, critical_value
 from dqlib.bands.effects import minkowski_difference
-from dqlib.bands.spread import Spread, critical_value
 from dqlib.bands.steps import TOLERANCE, Array, count_below, left_inverse
 from dqlib.bands.support import Support
 from dqlib.paper.simulations.designs import Design
@@ -46,25 +46,25 @@ def _at_knots(design: Design, thresholds: Array, lower: Array, upper: Array) -> 
     return quantile_ends(thresholds, lower, upper, a[:, None]), truth
 
 
-def _distribution_bands(spread: Spread, levels: Array) -> Ends:
+def _distribution_bands(max_t: MaxT, levels: Array) -> Ends:
     """The ends (level x replication, group, threshold) of Algorithm 1's distribution bands."""
-    critical = np.moveaxis(critical_value(spread.maxima.max(axis=-2), levels), -1, 0)
-    _, lower, upper = spread.distribution_bands(critical, "rearrange")
+    critical = np.moveaxis(critical_value(max_t.maxima.max(axis=-2), levels), -1, 0)
+    _, lower, upper = max_t.distribution_bands(critical, "rearrange")
     return lower.reshape(-1, 2, lower.shape[-1]), upper.reshape(-1, 2, upper.shape[-1])
 
 
 def judge(
-    design: Design, thresholds: Array, spread: Spread, level: float | Sequence[float]
+    design: Design, thresholds: Array, max_t: MaxT, level: float | Sequence[float]
 ) -> dict[str, Array]:
     """Coverage, rejection and length of each replication in a batch (replication, group, ...).
 
     With several levels, each measure has a row for each.
     """
     levels = np.atleast_1d(level)
-    alone = _distribution_bands(spread.separately(), levels)
+    alone = _distribution_bands(max_t.separately(), levels)
     covers_each = _covers(*_at_knots(design, thresholds, *alone))
 
-    joint = _distribution_bands(spread, levels)
+    joint = _distribution_bands(max_t, levels)
     both, truth = _at_knots(design, thresholds, *joint)
     effect = _effect(both)
     covers_effect = _covers(effect, truth[:, 1] - truth[:, 0])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dqlib.bands.spread import critical_value, robust_standard_error
+from dqlib.bands.algorithm import critical_value, robust_standard_error
 from dqlib.bands.steps import TOLERANCE, Array
 
 #: For each rival, its centre (replication, grid) and its half-width (level, replication, grid).

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from dqlib.bands.spread import Spread, check_level
+from dqlib.bands.algorithm import MaxT, check_level
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, check_whole
 from dqlib.limits import MAX_WORKING, check_size
@@ -61,9 +61,9 @@ class Study:
             counts = rng.multinomial(n, design.pmfs, size=(len(numbers), 2))
             seen = counts.any(axis=(0, 1))
             estimates, draws = empirical_draws(rng, counts[..., seen], self.draws)
-            single = Spread.of(estimates.astype(draws.dtype), draws, design.quantile_range)
-            spread = replace(single, estimates=estimates)
-            measures = judge(design, design.values[seen], spread, self.levels)
+            single = MaxT.of(estimates.astype(draws.dtype), draws, design.quantile_range)
+            max_t = replace(single, estimates=estimates)
+            measures = judge(design, design.values[seen], max_t, self.levels)
             if self.with_rivals:
                 measures |= self._rivals(rng, design, counts, pools[design.quantile_range])
             by_design.append(measures)
