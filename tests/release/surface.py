@@ -4,6 +4,7 @@ import argparse
 import ast
 import inspect
 import json
+from functools import cache
 
 import dqlib as dq
 from dqlib.cli.main import build_parser
@@ -69,14 +70,18 @@ def library_names(cells):
     return sorted({*imported.values(), *attributes})
 
 
+@cache
 def examples():
     """An object of each kind that users are handed."""
     draws = [[0.4, 1], [0.5, 1], [0.6, 1]] * 7
     fit = dq.from_draws([0, 1], dict.fromkeys("ab", (0.5, 1)), dict.fromkeys("ab", draws))
-    return {
+    found = {
         "dq": dq,
         "result": fit,
         "distribution band": fit.cdf["a"],
         "quantile band": fit.quantile["a"],
         "effect band": fit.effects["b - a"],
     }
+    if hasattr(fit, "cdf_effects"):
+        found["difference band"] = fit.cdf_effects["b - a"]
+    return found

@@ -1,4 +1,7 @@
-"""Programs written against the release d5f2c7c keep working, and give the same bands."""
+"""Programs written against each release keep working, and give the same bands.
+
+Each release has a folder of records, which `freeze.py` made by running that release.
+"""
 
 import json
 import pkgutil
@@ -8,39 +11,96 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import dqlib as dq
+from dqlib.paper.sources import SOURCES, locate
 from tests.helpers import ROOT
-from tests.release import fits, surface
+from tests.release import fits, readings, surface
 
-
-def frozen(name):
-    return json.loads((Path(__file__).parent / f"{name}.json").read_text())
-
-
-FITS, MEMBERS, FLAGS, NOTEBOOKS = map(frozen, ("fits", "members", "flags", "notebooks"))
+HERE = Path(__file__).parent
+#: Refits are in single precision, so on another processor one draw may pass a statistic.
+ONE_DRAW = 1.01 / (fits.DRAWS + 1)
+TOLERANCES = {
+    "summary": 1e-9,
+    "tests": 1e-3,
+    "cdf": 1e-4,
+    "cdf_effects": 1e-4,
+    "refined tests": ONE_DRAW,
+    "direct tests": ONE_DRAW,
+    "compare": ONE_DRAW,
+}
 #: Settings under which a copy of each slow notebook runs in a few seconds.
 SMALL = {
     "cpp.ipynb": {"age": "8months", "draws": 19, "thin": 20, "cpp_data": "stand-in"},
+    "ecls.ipynb": {"draws": 39, "thresholds": 3},
+    "getting_started.ipynb": {"draws": 39},
     "oregon.ipynb": {"draws": 39},
     "outside_estimator.ipynb": {"draws": 19},
     "simulations.ipynb": {"replications": 4, "sizes": [100, 200]},
 }
 
 
-@pytest.mark.parametrize("name", FITS)
-def test_a_seeded_fit_gives_the_same_numbers(name):
-    now, then = fits.numbers(name), FITS[name]
-    assert now["critical_value"] == pytest.approx(then["critical_value"], abs=1e-3)
-    for table, tolerance in (("summary", 1e-9), ("tests", 1e-3)):
-        tables = (pd.DataFrame(numbers[table]) for numbers in (now, then))
-        pd.testing.assert_frame_equal(*tables, rtol=0, atol=tolerance)
+def frozen(release, kind):
+    path = HERE / release / f"{kind}.json"
+    return json.loads(path.read_text()) if path.exists() else {}
 
 
-@pytest.mark.parametrize("name", MEMBERS)
-def test_a_member_takes_the_same_arguments(name):
+def each_record(kind):
+    """Run a test on every record of this kind, of every release."""
+    records = [
+        pytest.param(release, name, then, id=f"{release}-{name}")
+        for release in fits.ADDED
+        for name, then in frozen(release, kind).items()
+    ]
+    assert records
+    return pytest.mark.parametrize(("release", "name", "then"), records)
+
+
+def assert_as_recorded(now, then):
+    for key, recorded in then.items():
+        if key in TOLERANCES:
+            tables = pd.DataFrame(now[key]), pd.DataFrame(recorded)
+            pd.testing.assert_frame_equal(*tables, rtol=0, atol=TOLERANCES[key], obj=key)
+        elif key == "critical_value":
+            assert now[key] == pytest.approx(recorded, abs=1e-3)
+        else:
+            assert now[key] == recorded, key
+
+
+@each_record("fits")
+def test_a_seeded_fit_gives_the_same_numbers(release, name, then):
+    assert_as_recorded(fits.numbers(name), then)
+
+
+@each_record("comparisons")
+def test_two_models_compare_as_they_did(release, name, then):
+    assert_as_recorded(fits.comparison(name), then)
+
+
+@each_record("saved")
+def test_a_saved_result_opens_whole(release, name, then, tmp_path):
+    assert_as_recorded(fits.contents(HERE / release / name), then)
+    dq.load(HERE / release / name).save(tmp_path / name)
+    assert_as_recorded(fits.contents(tmp_path / name), then)
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    readings.write_files(folder)
+    return folder
+
+
+@each_record("readings")
+def test_a_file_is_read_as_the_same_table(release, name, then, files):
+    assert readings.table(files, *then["call"]) == then["gives"]
+
+
+@each_record("members")
+def test_a_member_takes_the_same_arguments(release, name, then):
     kind, attribute = name.split(".")
     example = surface.examples()[kind]
     assert hasattr(example, attribute)
-    if not (then := MEMBERS[name]):
+    if not then:
         return
     now = surface.signature(getattr(example, attribute))
     positional = [parameter for parameter in then if parameter[1] != "KEYWORD_ONLY"]
@@ -49,39 +109,87 @@ def test_a_member_takes_the_same_arguments(name):
     assert not [new for new in now if new not in then and "_empty" in new[2]]
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_a_command_takes_the_same_flags(command):
-    now = surface.flags()[command]
-    for flag, then in FLAGS[command].items():
-        assert set(then["choices"]) <= set(now[flag]["choices"])
-        assert now[flag] | {"choices": then["choices"]} == then
-    assert not [flag for flag in now if flag not in FLAGS[command] and now[flag]["required"]]
+@each_record("flags")
+def test_a_command_takes_the_same_flags(release, name, then):
+    now = surface.flags()[name]
+    for flag, recorded in then.items():
+        assert set(recorded["choices"]) <= set(now[flag]["choices"])
+        assert now[flag] | {"choices": recorded["choices"]} == recorded
+    assert not [flag for flag in now if flag not in then and now[flag]["required"]]
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_has_the_same_parameters(name):
+@each_record("notebooks")
+def test_a_notebook_has_the_same_parameters(release, name, then):
     now = surface.parameters(surface.code_cells(ROOT / "notebooks" / name))
-    then = surface.parameters(NOTEBOOKS[name])
-    assert {parameter: now.get(parameter, "gone") for parameter in then} == then
+    recorded = surface.parameters(then)
+    assert {parameter: now.get(parameter, "gone") for parameter in recorded} == recorded
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_the_names_that_a_notebook_takes_from_the_library_remain(name):
-    names = surface.library_names(NOTEBOOKS[name])
+@each_record("notebooks")
+def test_the_names_that_a_notebook_takes_from_the_library_remain(release, name, then):
+    names = surface.library_names(then)
     assert len(names) > 2
     assert all(pkgutil.resolve_name(dotted) is not None for dotted in names)
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_copy_of_a_notebook_still_runs(name, tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def run_copy(tmp_path, monkeypatch):
+    """Runs a notebook's cells in an empty folder, and returns its variables."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)
-    scope = {}
-    with warnings.catch_warnings(action="ignore"):
-        for cell in NOTEBOOKS[name]:
-            if "live" not in cell["tags"]:
-                exec(cell["source"], scope)
-            if "parameters" in cell["tags"]:
-                scope |= SMALL.get(name, {})
+
+    def run(cells, parameters):
+        scope = {}
+        with warnings.catch_warnings(action="ignore"):
+            for cell in cells:
+                if "live" not in cell["tags"]:
+                    exec(cell["source"], scope)
+                if "parameters" in cell["tags"]:
+                    scope |= parameters
+        return scope
+
+    return run
+
+
+@each_record("notebooks")
+def test_a_copy_of_a_notebook_still_runs(release, name, then, run_copy, capsys):
+    if name == "ecls.ipynb" and locate(SOURCES["ecls"]) is None:
+        pytest.skip("the real ECLS-B file is not present")
+    run_copy(then, SMALL.get(name, {}))
     printed = capsys.readouterr().out
     assert printed.count("Correct.") == (3 if name.startswith("lessons") else 0)
+
+
+#: Parameters of own_data.ipynb, some as text from a command line, that repeat a frozen fit.
+ADJUSTED = {"covariates": fits.TERMS, "inference": "refined"}
+OWN_DATA = {
+    "strata, quantiles": {"group": None, "inference": "refined", **fits.STRATA},
+    "over": {"over": "1", **ADJUSTED},
+    "refined, decompose": {"reference": 1, **ADJUSTED},
+    "refined, shift_effect": {"group": None, "shift": "age=1", **ADJUSTED},
+    "refined, complier_effect": {**ADJUSTED, "instrument": "lottery", "covariates": ["region"]},
+    "refined, ordered": {"outcome": "health", "order": "[a, b, c, d]", "inference": "refined"},
+    "replicates, subset": {
+        "weights": "weight",
+        "replicates": "fay_[0-9]+",
+        "replicate_kind": "fay",
+        "fay": "0.3",
+        "subset": "region=a",
+        "inference": "refined",
+        "reading": {"decimal": "."},
+        "missing": "visits=-9",
+    },
+}
+
+
+@pytest.mark.parametrize("name", OWN_DATA)
+def test_a_copy_of_the_template_gives_the_same_bands(name, run_copy, tmp_path):
+    fits.survey().to_csv(tmp_path / "survey.csv", index=False)
+    shared = {"file": "survey.csv", "outcome": "visits", "group": "insured", "out": "results"}
+    parameters = shared | {"draws": fits.DRAWS, "seed": 11} | OWN_DATA[name]
+    scope = run_copy(frozen("c51928e", "notebooks")["own_data.ipynb"], parameters)
+
+    then = frozen("c51928e", "fits")[name]
+    now = fits.bands(scope["fit"])
+    assert_as_recorded(now, {key: then[key] for key in now})
+    assert {"summary.csv", "tests.csv"} <= {path.name for path in (tmp_path / "results").iterdir()}
