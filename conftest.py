@@ -25,7 +25,7 @@ def pytest_collectstart(collector):
 
 
 def pytest_collection_modifyitems(items):
-    from dqlib.paper.data.sources import SOURCES, locate
+    from dqlib.paper.sources import SOURCES, locate
 
     present = {name: locate(source) is not None for name, source in SOURCES.items()}
     for item in items:

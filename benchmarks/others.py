@@ -8,7 +8,7 @@ import pandas as pd
 import dqlib as dq
 from benchmarks import baselines
 from dqlib.bands.steps import Array
-from dqlib.paper.data import datasets
+from dqlib.paper import datasets
 
 DRAWS = 256
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dqlib as dq
-from dqlib.paper.data import datasets, schema, stand_in
-from dqlib.paper.data.sources import SOURCES, locate
+from dqlib.paper import datasets, schema, stand_in
+from dqlib.paper.sources import SOURCES, locate
 from tests.helpers import covers
 
 

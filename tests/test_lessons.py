@@ -4,7 +4,6 @@ import contextlib
 import io
 import re
 import traceback
-import warnings
 from unittest.mock import Mock
 
 import matplotlib.pyplot as plt
@@ -14,8 +13,8 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 import dqlib as dq
+from dqlib.cli.lessons import slides_page
 from dqlib.cli.main import main
-from dqlib.cli.slides import slides_page
 from dqlib.notebook import check
 from dqlib.notebook.exercises import CHECKS, check_answer
 from tests.helpers import ROOT
@@ -41,7 +40,6 @@ def run(sources, scope):
         plt.rc_context(),
         pytest.MonkeyPatch.context() as patch,
     ):
-        patch.setattr(warnings, "formatwarning", warnings.formatwarning)
         patch.setattr(dq.Result, "plot", Mock())
         patch.setattr(plt, "show", Mock())
         for source in sources:

@@ -10,9 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dqlib.cli.overlap import share, side_by_side
+from dqlib.cli.execute import Session, share, side_by_side
 from dqlib.cli.publish import PublishError, publish, staging
-from dqlib.cli.session import Session
 from tests.helpers import contents
 
 NAMES = ["figures/a.pdf", "figures/new/b.pdf", "tables/c.csv"]

@@ -15,7 +15,7 @@ import pytest
 
 from dqlib.cli import replicate, steps
 from dqlib.cli.main import main
-from dqlib.paper.scoring.claims import OREGON
+from dqlib.paper.claims import OREGON
 from tests.helpers import ROOT, contents
 
 FIGURE = """import os

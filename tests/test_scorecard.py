@@ -11,10 +11,9 @@ import pytest
 from scipy import special
 
 import dqlib as dq
-from dqlib.paper.data import datasets, stand_in
-from dqlib.paper.scoring import findings, scorecard
-from dqlib.paper.scoring.claims import CLAIMS
-from dqlib.paper.scoring.scorecard import Evidence
+from dqlib.paper import datasets, findings, scorecard, stand_in
+from dqlib.paper.claims import CLAIMS
+from dqlib.paper.scorecard import Evidence
 from dqlib.paper.scoring.side_by_side import SideBySide
 from tests.helpers import ROOT, compile_latex
 

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 import dqlib as dq
-from dqlib.paper.data import datasets, fetching, sources
+from dqlib.paper import datasets, fetching, sources
 
 CONTENT = b"the real file"
 SOURCE = replace(sources.SOURCES["cpp"], blob_id=hashlib.sha1(b"blob 13\0" + CONTENT).hexdigest())

@@ -1,19 +1,22 @@
 """`dqlib lessons`: student notebooks, slides and solutions, to hand out."""
 
 from argparse import Namespace
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbconvert import NotebookExporter
 from nbconvert.preprocessors import ClearOutputPreprocessor, TagRemovePreprocessor
 
 from dqlib.cli import pages
-from dqlib.cli.slides import slides_page
 from dqlib.errors import InputError
 from dqlib.files.shipped import shipped
 from dqlib.files.write import write_text
 
 NOT_FOR_STUDENTS = {"solution", "teacher"}
+#: What slide_cells.html.j2 writes before each cell that starts a slide.
+BREAK = "<!-- slide -->"
 
 
 def lessons(options: Namespace) -> int:
@@ -36,3 +39,11 @@ def lessons(options: Namespace) -> int:
             write_text(target, text)
             print(f"Wrote {target}")
     return 0
+
+
+def slides_page(notebook: Any, *, hide: Collection[str] = ()) -> str:
+    """Slides with speaker notes that work offline, without the cells that have a tag to `hide`."""
+    body = pages.render_cells(notebook, "slide_cells.html.j2", hide=hide)
+    slides = [slide for slide in body.split(BREAK) if slide.strip()]
+    page = pages.ENVIRONMENT.get_template("slides.html.j2")
+    return page.render(title=pages.title_of(notebook), slides=slides)

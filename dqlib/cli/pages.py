@@ -22,6 +22,8 @@ FOLDED = {"injected-parameters": "Parameters of this run", "parameters": "Parame
 TITLE = re.compile(r"<h1[^>]*>(.*?)</h1>", re.DOTALL)
 SECTION = re.compile(r"<h2>(.*?)</h2>", re.DOTALL)
 FEWEST_SECTIONS = 3  # for a table of contents
+#: A warning as Python prints it: a file and a line number, the warning, and that line of code.
+PRINTED_WARNING = re.compile(r"^.+?:\d+: (\w*Warning: .*\n)(?:  \S.*\n)?", re.MULTILINE)
 
 
 class _Formulas(IPythonRenderer):
@@ -42,6 +44,26 @@ def title_of(notebook: Any) -> str:
     return html.unescape(heading[1]) if heading else "Notebook"
 
 
+def plain_warnings(printed: str) -> str:
+    """A kernel's messages, without the paths of the machine that it ran on.
+
+    Examples
+    --------
+    >>> plain_warnings("/home/ann/fit.py:3: UserWarning: Too few rows.\\n  fit = f(data)\\n")
+    'UserWarning: Too few rows.\\n'
+    """
+    return PRINTED_WARNING.sub(r"\1", printed)
+
+
+def _with_plain_warnings(notebook: Any, resources: Any) -> tuple[Any, Any]:
+    """A preprocessor for nbconvert, since a notebook may have been run in Jupyter itself."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", ()):
+            if output.get("name") == "stderr":
+                output.text = plain_warnings(output.text)
+    return notebook, resources
+
+
 def render_cells(notebook: Any, template: str, *, hide: Collection[str] = ()) -> str:
     """A notebook's cells as HTML, without those that have a tag to `hide`."""
     exporter = HTMLExporter(
@@ -54,6 +76,7 @@ def render_cells(notebook: Any, template: str, *, hide: Collection[str] = ()) ->
     )
     hidden = {"live", *hide}  # live cells need a kernel
     exporter.register_preprocessor(TagRemovePreprocessor(remove_cell_tags=hidden), enabled=True)
+    exporter.register_preprocessor(_with_plain_warnings, enabled=True)
     return str(exporter.from_notebook_node(notebook)[0])
 
 

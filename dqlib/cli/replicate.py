@@ -10,15 +10,13 @@ import joblib
 import pandas as pd
 
 from dqlib.cli import pages, report
-from dqlib.cli.execute import defaults_of, execute
-from dqlib.cli.overlap import side_by_side
+from dqlib.cli.execute import Session, defaults_of, execute, side_by_side
 from dqlib.cli.publish import publish, staging
-from dqlib.cli.session import Session
 from dqlib.cli.steps import DataFile, Run, Step, select
 from dqlib.errors import InputError, NotebookError
 from dqlib.files.write import write_csv, write_text
-from dqlib.paper.data.sources import SOURCES, locate
-from dqlib.paper.scoring import scorecard
+from dqlib.paper import scorecard
+from dqlib.paper.sources import SOURCES, locate
 from dqlib.parallel import check_jobs, connect, is_whole_machine
 
 

@@ -13,8 +13,8 @@ import pandas as pd
 
 from dqlib.cli import pages
 from dqlib.cli.steps import DataFile, Run
+from dqlib.paper import scorecard
 from dqlib.paper.exhibits import CAPTIONS
-from dqlib.paper.scoring import scorecard
 from dqlib.paper.scoring.side_by_side import SideBySide
 
 PACKAGES = "discrete-quantiles numpy scipy pandas statsmodels formulaic matplotlib papermill"

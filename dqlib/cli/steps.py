@@ -9,9 +9,9 @@ from dqlib.cli.execute import defaults_of
 from dqlib.errors import InputError, suggestion
 from dqlib.files.shipped import shipped
 from dqlib.notebook import as_value
-from dqlib.paper.data.sources import SOURCES, Source
-from dqlib.paper.scoring.scorecard import Evidence
-from dqlib.paper.simulations.simulation import REPLICATIONS
+from dqlib.paper.scorecard import Evidence
+from dqlib.paper.simulation import REPLICATIONS
+from dqlib.paper.sources import SOURCES, Source
 
 #: Parameters that the runner sets from its own options.
 RESERVED = ("out", "age", "n_jobs", "scheduler", "oregon_data", "cpp_data")

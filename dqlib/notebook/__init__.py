@@ -18,15 +18,10 @@ WORDS = {"true": True, "false": False, "none": None, "null": None, "": None}
 
 
 def setup(scheduler: str | None = None) -> None:
-    """Show warnings without file paths and tables in full; send work to a Dask `scheduler`."""
-    warnings.formatwarning = _short_warning
+    """Show tables in full, and send work to a Dask `scheduler`."""
     pd.set_option("display.width", 160, "display.max_columns", 30, "display.max_rows", 120)
     if as_value(scheduler):
         joblib.parallel_config(backend="dask", client=connect(str(scheduler)))
-
-
-def _short_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> str:
-    return f"{category.__name__}: {message}\n"
 
 
 def as_value(parameter: Any) -> Any:

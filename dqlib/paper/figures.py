@@ -9,7 +9,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator
 
 from dqlib import plots
-from dqlib.paper.data.datasets import Dataset
+from dqlib.paper.datasets import Dataset
 from dqlib.result import Result
 
 EFFECT_TITLES = {

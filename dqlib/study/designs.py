@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy import stats
 
-from dqlib.paper.simulations.designs import PAPER_DESIGNS
+from dqlib.paper.designs import PAPER_DESIGNS
 from dqlib.study.laws import Law, counts, earnings, normal, poisson, scale
 from dqlib.study.samplers import (
     Compliers,

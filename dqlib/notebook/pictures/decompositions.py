@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from dqlib.bands.steps import Array
-from dqlib.notebook.pictures.canvas import (
+from dqlib.notebook.pictures import (
     BLUE,
     GREEN,
     GREY,

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from dqlib import plots
 from dqlib.bands.steps import Array
-from dqlib.notebook.pictures.canvas import (
+from dqlib.notebook.pictures import (
     BLUE,
     GREY,
     INK,

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dqlib import plots
 from dqlib.bands.steps import Array
-from dqlib.notebook.pictures.canvas import (
+from dqlib.notebook.pictures import (
     BLUE,
     GREEN,
     GREY,

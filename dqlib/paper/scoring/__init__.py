@@ -1,1 +1,5 @@
-"""Did it replicate? What the paper prints and claims, what a run found, and the verdict."""
+"""The modules that score a run, by the path that released notebooks import."""
+
+from dqlib.paper import claims, findings, scorecard
+
+__all__ = ["claims", "findings", "scorecard"]

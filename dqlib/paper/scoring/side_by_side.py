@@ -7,8 +7,8 @@ from itertools import groupby
 import jinja2
 import pandas as pd
 
-from dqlib.paper.scoring.scorecard import CELL, published
-from dqlib.paper.simulations.tables import COLUMNS, FAMILIES, design_title
+from dqlib.paper.scorecard import CELL, published
+from dqlib.paper.tables import COLUMNS, FAMILIES, design_title
 
 PAGE = jinja2.Template(
     """<table class="simulation">

@@ -8,8 +8,8 @@ import pandas as pd
 from dqlib.errors import InputError, check_choice, check_whole, listing
 from dqlib.files.read import read_table
 from dqlib.names import fold
-from dqlib.paper.data import schema
-from dqlib.paper.data.sources import read_source, require
+from dqlib.paper import schema
+from dqlib.paper.sources import read_source, require
 from dqlib.sample.columns import as_numbers, find
 
 #: Words that may stand for a dummy's codes if the file has it as text.

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dqlib.files.shipped import shipped
-from dqlib.paper.scoring.claims import CLAIMS, EXHIBITS
-from dqlib.paper.simulations.simulation import REPLICATIONS
-from dqlib.paper.simulations.tables import COLUMNS as MEASURES
+from dqlib.paper.claims import CLAIMS, EXHIBITS
+from dqlib.paper.simulation import REPLICATIONS
+from dqlib.paper.tables import COLUMNS as MEASURES
 
 COLUMNS = ["exhibit", "item", "paper", "ours", "tolerance", "status", "reason"]
 STATUSES = ["matches", "differs", "not checked"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dqlib.files.write import tabular
-from dqlib.paper.simulations.designs import COUNT_MEANS, LATENT_MEANS
+from dqlib.paper.designs import COUNT_MEANS, LATENT_MEANS
 
 PERFORMANCE = ["cover_f0", "cover_f1", "cover_all", "cover_effect", "reject_zero"]
 BANDS = ("new", "boot", "jitter1", "jitter2")

@@ -13,7 +13,7 @@ import pandas as pd
 from dqlib.errors import InputError, check_choice
 from dqlib.files.shipped import checkout
 from dqlib.files.write import atomically
-from dqlib.paper.data import stand_in
+from dqlib.paper import stand_in
 
 #: The authors' two copies of the paper's files.
 ADDRESSES = (
@@ -117,7 +117,7 @@ def download(
     report: Callable[[str], None] = _to_terminal,
 ) -> Path | None:
     """Try each address. A wrong file is an error unless a later address has the right one."""
-    from dqlib.paper.data.fetching import FetchError, fetch  # most runs download nothing
+    from dqlib.paper.fetching import FetchError, fetch  # most runs download nothing
 
     _to_terminal(f"Downloading {source.name} ...")
     wrong = None

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from dqlib.bands.steps import Array
-from dqlib.paper.data import schema
+from dqlib.paper import schema
 
 SEED = 1959
 CPP_ROWS = 30_002

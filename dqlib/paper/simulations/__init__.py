@@ -1,1 +1,0 @@
-"""The Monte Carlo study of Appendix C: its designs, the rival bands, and Tables 1 to 4."""
