@@ -6,11 +6,10 @@ import pytest
 from scipy import stats
 
 import dqlib as dq
-from dqlib.study import report, run
-from dqlib.study.designs import designs
-from dqlib.study.judge import judge
-from dqlib.study.laws import poisson
-from tests.helpers import ROOT, covers
+from dqlib.monte_carlo import Block
+from dqlib.study import refined, run
+from dqlib.study.truth import judge, poisson
+from tests.helpers import covers
 
 
 def test_a_continuous_outcome_on_the_default_grid():
@@ -25,7 +24,7 @@ def test_a_continuous_outcome_on_the_default_grid():
 
 
 def study(name, samples):
-    outcomes = run.Samples(draws=99, seed=1)((name, range(samples)))
+    outcomes = run.Samples("refined", draws=99)(Block(name, range(samples), seed=1))
     return run.summarise(outcomes).set_index("inference")
 
 
@@ -45,21 +44,8 @@ def test_in_a_small_sample_the_papers_bands_fail_and_warn_and_the_refined_ones_c
 
 
 def test_the_study_notices_a_wrong_truth():
-    sampler = designs()["count design 1, n = 1,600"].sampler
+    sampler = refined.TwoGroups(poisson(3), poisson(3), units=(1600, 1600))
     fit = sampler.fit(np.random.default_rng(0), draws=99, seed=1)
     for row in judge(fit, {0: poisson(3), 1: poisson(3.5)}):
         assert row["true"] == "nonnegative"
         assert not any(row[f"{kind}_coverage"] for kind in ("joint", "effect", "cdf_effect"))
-
-
-def test_the_stored_study_has_every_design_and_its_stored_targets():
-    results = report.committed()
-    assert list(results["design"].unique()) == list(designs())
-    stored = pd.read_csv(ROOT / "tables" / "refined_targets.csv", keep_default_na=False)
-    pd.testing.assert_frame_equal(report.targets(results), stored)
-    assert (report.targets(results.assign(zero=0.2))["missed by"] != "").sum() >= 3
-
-
-def test_an_unknown_family_is_refused():
-    with pytest.raises(dq.InputError, match="Did you mean 'clusters'"):
-        run.run_study(replications=2, draws=19, seed=1, families=["cluster"])

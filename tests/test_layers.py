@@ -15,7 +15,7 @@ LAYERS = [
     ["cli"],
     ["study"],
     ["paper"],
-    ["notebook"],
+    ["notebook", "monte_carlo"],
     ["__init__"],
     ["analysis"],
     ["estimators"],

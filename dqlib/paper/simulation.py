@@ -14,9 +14,9 @@ from dqlib.bands.steps import TOLERANCE, Array, count_below, left_inverse
 from dqlib.bands.support import Support
 from dqlib.errors import InputError, check_whole
 from dqlib.limits import MAX_WORKING, check_size
+from dqlib.monte_carlo import Block, means_and_errors, run_blocks
 from dqlib.paper import rivals
 from dqlib.paper.designs import Design
-from dqlib.parallel import map_blocks
 
 SIZES, LEVELS, REPLICATIONS, DRAWS = (400, 1600, 6400), (0.99, 0.95, 0.9), 5000, 399
 #: Replications per block. Blocks are independent, and each has a random stream of its own.
@@ -26,6 +26,7 @@ POOL = 4
 #: The rivals take so many replications at a time that an array holds about this many numbers.
 RIVAL_BUDGET = 200_000
 KEYS = ["family", "design", "n", "level"]
+INDEX = [*KEYS, "replication"]
 
 Ends = tuple[Array, Array]
 
@@ -52,17 +53,16 @@ class Study:
     designs: Sequence[Design]
     levels: Sequence[float]
     draws: int
-    seed: int
     with_rivals: bool
 
-    def __call__(self, block: tuple[int, range]) -> dict[str, Array]:
-        """Each measure, as an array (design, level, replication)."""
-        n, numbers = block
-        pools = self._pools(self._stream(n, numbers.start, 0), n) if self.with_rivals else {}
+    def __call__(self, block: Block) -> pd.DataFrame:
+        """A row for each design, level and replication."""
+        n = block.cell
+        pools = self._pools(block.shared_stream(0), n) if self.with_rivals else {}
         by_design = []
-        for position, design in enumerate(self.designs):
-            rng = self._stream(n, numbers.start, position + 1)
-            counts = rng.multinomial(n, design.pmfs, size=(len(numbers), 2))
+        for position, design in enumerate(self.designs, 1):
+            rng = block.shared_stream(position)
+            counts = rng.multinomial(n, design.pmfs, size=(len(block.numbers), 2))
             seen = counts.any(axis=(0, 1))
             estimates, draws = empirical_draws(rng, counts[..., seen], self.draws)
             single = MaxT.of(estimates.astype(draws.dtype), draws, design.quantile_range)
@@ -71,10 +71,12 @@ class Study:
             if self.with_rivals:
                 measures |= self._rivals(rng, design, counts, pools[design.quantile_range])
             by_design.append(measures)
-        return {name: np.array([each[name] for each in by_design]) for name in by_design[0]}
-
-    def _stream(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        cells = [
+            (design.family, design.number, n, level, number)
+            for design, level, number in product(self.designs, self.levels, block.numbers)
+        ]
+        columns = {name: np.ravel([each[name] for each in by_design]) for name in by_design[0]}
+        return pd.DataFrame(cells, columns=INDEX).join(pd.DataFrame(columns))
 
     def _pools(self, rng: np.random.Generator, n: int) -> dict[tuple[float, float], Array]:
         """For each quantile range, `POOL` sets of bootstrap ranks: (set, draw, grid)."""
@@ -113,10 +115,8 @@ def simulate(
     progress: bool = True,
 ) -> pd.DataFrame:
     """Each replication's outcomes, indexed by family, design, n, level and replication."""
-    draws, replications = (
-        check_whole("draws", draws, 2),
-        check_whole("replications", replications, 2),
-    )
+    draws = check_whole("draws", draws, 2)
+    replications = check_whole("replications", replications, 2)
     sizes = [check_whole("sizes", n, 2, 10**6) for n in dict.fromkeys(np.ravel(sizes).tolist())]
     levels = [check_level(level, draws) for level in dict.fromkeys(np.ravel(levels).tolist())]
     if not (designs and sizes and levels):
@@ -125,41 +125,16 @@ def simulate(
     check_size("A block's draws x values", batch, MAX_WORKING // 10, "Use fewer draws.")
     rows = replications * len(sizes) * len(designs)
     check_size("Replications x cells", rows * len(levels), 5_000_000, "Use fewer replications.")
-    starts = range(0, replications, BLOCK)
-    blocks = [
-        (n, range(start, min(start + BLOCK, replications))) for start in starts for n in sizes
-    ]
-    study = Study(designs, levels, draws, check_whole("seed", seed, 0), with_rivals)
-    measures = map_blocks(
-        study, blocks, n_jobs=n_jobs, heavy=rows > 4000, progress=progress, label="simulations"
+    outcomes = run_blocks(
+        Study(designs, levels, draws, with_rivals),
+        dict.fromkeys(sizes, replications),
+        block_size=BLOCK,
+        seed=seed,
+        n_jobs=n_jobs,
+        heavy=rows > 4000,
+        progress=progress,
     )
-    return _table(study, sizes, replications, measures)
-
-
-def _table(
-    study: Study, sizes: list[int], replications: int, measures: list[dict[str, Array]]
-) -> pd.DataFrame:
-    """One table of the blocks' `measures`, in which the sizes take turns."""
-
-    def column(name: str) -> Array:
-        by_size = [
-            np.concatenate([block[name] for block in measures[first :: len(sizes)]], axis=-1)
-            for first in range(len(sizes))
-        ]
-        return np.stack(by_size, axis=1).ravel()
-
-    cells = pd.DataFrame(
-        [
-            (design.family, design.number, n, level)
-            for design, n, level in product(study.designs, sizes, study.levels)
-        ],
-        columns=KEYS,
-    )
-    index = cells.merge(pd.DataFrame({"replication": range(replications)}), how="cross")
-    table = pd.DataFrame(
-        {name: column(name) for name in measures[0]}, pd.MultiIndex.from_frame(index)
-    )
-    return table.sort_index(level=[*KEYS, "replication"], ascending=[True] * 3 + [False, True])
+    return outcomes.set_index(INDEX).sort_index(ascending=[key != "level" for key in INDEX])
 
 
 def summarise(outcomes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -168,10 +143,10 @@ def summarise(outcomes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     The rivals share bootstrap ranks within a block, so their errors are clustered by block. With a
     single block they are unknown.
     """
-    cells = outcomes.astype(float).groupby(KEYS, sort=False)
-    errors, shared = cells.sem(), outcomes.filter(regex="boot|jitter").columns
+    means, errors = means_and_errors(outcomes, KEYS)
+    shared = outcomes.filter(regex="boot|jitter").columns
     errors[shared] = clustered_errors(outcomes[shared])
-    return cells.mean(), errors
+    return means, errors
 
 
 def clustered_errors(outcomes: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
-"""The study's results as tables to read, held against its targets, and as one figure."""
+"""A study's results as tables to read; for refined inference, also its targets and a figure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -14,14 +14,20 @@ ROW = ["family", "design", "effect"]
 KINDS = ["paper", "refined"]
 
 
-def committed() -> pd.DataFrame:
-    """The results of the full study, which come with the package."""
-    return pd.read_csv(shipped("tables/refined_study.csv"))
+def committed(study: str = "refined") -> pd.DataFrame:
+    """The stored results of the full study."""
+    return pd.read_csv(shipped(f"tables/{study}_study.csv"))
 
 
 def _with_error(results: pd.DataFrame, measure: str) -> pd.Series:
     cells = zip(results[measure], results[f"{measure}_error"], strict=True)
     return pd.Series([f"{mean:.3f} ({error:.3f})" for mean, error in cells], results.index)
+
+
+def with_errors(results: pd.DataFrame, measures: Iterable[str], index: list[str]) -> pd.DataFrame:
+    """These measures of any study, each with its Monte Carlo error in brackets."""
+    rows = results.set_index(index)
+    return pd.DataFrame({measure: _with_error(rows, measure) for measure in measures})
 
 
 def _side_by_side(results: pd.DataFrame, cells: pd.Series, index: list[str]) -> pd.DataFrame:
@@ -53,10 +59,9 @@ def _is_true(results: pd.DataFrame, hypothesis: str) -> pd.Series:
 
 def size(results: pd.DataFrame) -> pd.DataFrame:
     """How often the direct tests reject each hypothesis where it is true."""
-    refined = results[results["inference"] == "refined"].set_index(ROW)
-    columns = {h: _with_error(refined, h).where(_is_true(refined, h), "") for h in HYPOTHESES}
-    table = pd.DataFrame(columns)
-    return table[(table != "").any(axis=1)]
+    refined = results[results["inference"] == "refined"]
+    is_true = pd.DataFrame({h: _is_true(refined.set_index(ROW), h) for h in HYPOTHESES})
+    return with_errors(refined, HYPOTHESES, ROW).where(is_true, "")[is_true.any(axis=1)]
 
 
 def power(results: pd.DataFrame) -> pd.DataFrame:

@@ -1,23 +1,81 @@
-"""One sample's bands and tests, under both kinds of inference, held against the truth."""
+"""Known distributions to draw from, and a sample's bands and tests held against them."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import special, stats
 
 from dqlib.bands.band import Band
 from dqlib.bands.hypotheses import HYPOTHESES, rejects
-from dqlib.bands.steps import TOLERANCE, Array
+from dqlib.bands.steps import TOLERANCE, Array, left_inverse
 from dqlib.result import Result
-from dqlib.study.laws import Law
 
+#: A continuous law is tabulated at this many points, which is exact to far below any error here.
+POINTS = 400_001
 #: A law with more values is checked at the band's knots alone: between them it only rises.
 FEW_VALUES = 500
 #: True effects closer than this are equal; the tables of continuous laws are no finer.
 EQUAL = 1e-6
 TOO_NARROW = re.compile("too narrow|too small|may not cover")
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    values: Array
+    cumulated: Array
+
+    @classmethod
+    def of(cls, values: Array, cumulated: Array) -> "Law":
+        """From nondecreasing `values` that may repeat. The last takes all the mass that is left."""
+        is_last = np.append(values[1:] > values[:-1], True)
+        return cls(values[is_last].astype(float), np.append(cumulated[is_last][:-1], 1))
+
+    def cdf(self, y: Array) -> Array:
+        return np.append(0, self.cumulated)[np.searchsorted(self.values, y, side="right")]
+
+    def quantile(self, a: Array) -> Array:
+        return left_inverse(self.values, self.cumulated, a)
+
+    def moved(self, change: Callable[[Array], Array]) -> "Law":
+        """The law of a nondecreasing function of the outcome."""
+        return Law.of(change(self.values), self.cumulated)
+
+
+def counts(distribution: Any) -> Law:
+    values = np.arange(distribution.ppf(1 - 1e-12) + 1)
+    return Law.of(values, distribution.cdf(values))
+
+
+def poisson(mean: float) -> Law:
+    return counts(stats.poisson(mean))
+
+
+def scale(*shares: float) -> Law:
+    """The answers 1, 2, ... to a question."""
+    return Law.of(np.arange(1, len(shares) + 1), np.cumsum(shares))
+
+
+def normal(mean: float = 0, deviation: float = 1) -> Law:
+    z = np.linspace(-6, 6, POINTS)
+    return Law.of(mean + deviation * z, special.ndtr(z))
+
+
+def earnings(mean: float = 0) -> Law:
+    """About 30% zeros, and otherwise continuous with a long right tail."""
+    return normal(mean).moved(lambda z: np.maximum(np.exp(z) - 0.6, 0))
+
+
+def logistic_mixture(mean: float, deviation: float) -> Law:
+    """The law of a normal index plus logistic noise, by quadrature."""
+    nodes, mass = special.roots_hermitenorm(40)
+    coarse = np.linspace(-20, 20, 4001)
+    cdf = special.expit(coarse[:, None] - mean - deviation * nodes) @ mass / mass.sum()
+    fine = np.linspace(-20, 20, POINTS)
+    return Law.of(fine, np.interp(fine, coarse, cdf))
 
 
 @cache
@@ -61,10 +119,10 @@ def _coverage(fit: Result, truth: Mapping[Any, Law]) -> tuple[bool, dict[str, bo
     a = _probabilities(fit, truth)
     quantiles = {key: law.quantile(a) for key, law in truth.items()}
     effects = {
-        name: _covers(fit.effects[name], a, quantiles[first] - quantiles[second])
+        name: covers(fit.effects[name], a, quantiles[first] - quantiles[second])
         for name, (first, second) in fit.record.contrasts.items()
     }
-    each = [_covers(fit.quantile[key], a, values) for key, values in quantiles.items()]
+    each = [covers(fit.quantile[key], a, values) for key, values in quantiles.items()]
     return all([*each, *effects.values()]), effects
 
 
@@ -76,7 +134,8 @@ def _probabilities(fit: Result, truth: Mapping[Any, Law]) -> Array:
     return np.unique(np.clip(np.append(a, a + 10 * TOLERANCE), *fit.quantile_range))
 
 
-def _covers(band: Band, at: Array, truth: Array) -> bool:
+def covers(band: Band, at: Array, truth: Array) -> bool:
+    """Whether the band holds the `truth` at every one of these points."""
     return bool(np.all((band.lower(at) <= truth + EQUAL) & (truth - EQUAL <= band.upper(at))))
 
 
@@ -86,7 +145,7 @@ def _covers_gap(fit: Result, name: str, truth: Mapping[Any, Law]) -> bool:
         return True
     at = fit.thresholds[(fit.thresholds >= band.span[0]) & (fit.thresholds <= band.span[1])]
     first, second = (truth[key].cdf(at) for key in fit.record.contrasts[name])
-    return _covers(band, at, first - second)
+    return covers(band, at, first - second)
 
 
 def _lengths(band: Band, refined: Band, quantile_range: tuple[float, float]) -> dict[str, float]:
