@@ -5,6 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from nbval.plugin import IPyNbCell, IPyNbFile
+
+from tests.digits import differ_in_last_digits
 
 os.environ["DQLIB_OFFLINE"] = "1"
 if folder := os.environ.get("DQLIB_DATA"):
@@ -19,9 +22,42 @@ MADE_WITH = {
 }
 
 
-def pytest_collectstart(collector):
-    if collector.path.suffix == ".ipynb" and hasattr(collector, "skip_compare"):
-        collector.skip_compare += ("stderr",)  # progress bars
+def texts(outputs):
+    """Where a cell's outputs hold text, as (dict, key)."""
+    for output in outputs:
+        if output.get("name") == "stdout":
+            yield output, "text"
+        data = output.get("data", {})
+        yield from ((data, kind) for kind in sorted(data) if kind.startswith("text/"))
+
+
+class Cell(IPyNbCell):
+    """nbval's comparison, less the digits that depend on the processor."""
+
+    def compare_outputs(self, test, ref, skip_compare=None):
+        for (now, key), (then, shown_key) in zip(texts(test), texts(ref), strict=False):
+            printed, shown = now[key], then[shown_key]
+            if printed != shown and differ_in_last_digits(shown, printed):
+                now[key] = shown
+        return super().compare_outputs(test, ref, skip_compare)
+
+
+class Notebook(IPyNbFile):
+    def collect(self):
+        self.skip_compare += ("stderr",)  # progress bars
+        for each in super().collect():
+            yield Cell.from_parent(
+                self, name=each.name, cell_num=each.cell_num, cell=each.cell, options=each.options
+            )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collect_file(file_path, parent):
+    collectors = yield
+    return [
+        Notebook.from_parent(parent, path=file_path) if isinstance(each, IPyNbFile) else each
+        for each in collectors
+    ]
 
 
 def pytest_collection_modifyitems(items):

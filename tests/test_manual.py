@@ -12,6 +12,7 @@ import pytest
 
 import dqlib as dq
 from dqlib.cli.main import build_parser, main
+from tests.digits import Checker
 from tests.helpers import ROOT
 
 README = ROOT / "README.md"
@@ -46,7 +47,7 @@ def with_blocks(*languages):
 
 def assert_shown(shown, printed):
     """Line breaks do not count, and `...` stands for any text."""
-    assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
+    assert Checker().check_output(shown, printed, FLAGS), printed
 
 
 def run_block(code, names, page):
@@ -57,7 +58,7 @@ def run_block(code, names, page):
     code = code.replace("\n\n", "\n")  # doctest would take a blank line for an output's end
     examples = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
     report = []
-    runner = doctest.DocTestRunner(optionflags=FLAGS, verbose=False)
+    runner = doctest.DocTestRunner(Checker(), optionflags=FLAGS, verbose=False)
     outcome = runner.run(examples, out=report.append, clear_globs=False)
     assert not outcome.failed, "".join(report)
     names.update(examples.globs)
