@@ -15,8 +15,7 @@ COLUMNS: dict[str, Column] = {
     "CPU time": lambda case, now, then: seconds(now.cpu),
     "Release: time": lambda case, now, then: wall(then),
     "Times faster": times_faster,
-    "Target": lambda case, now, then: f"{case.target:g}" if case.target else "",
 }
 
 if __name__ == "__main__":
-    compare("benchmarks.everyday", COLUMNS)
+    compare("benchmarks.everyday", __doc__, COLUMNS)

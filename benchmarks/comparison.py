@@ -1,4 +1,4 @@
-"""Timing cases under this checkout and under the release, by turns, and printing the table."""
+"""Timing cases under this checkout and under a release, by turns, and printing the table."""
 
 import argparse
 import importlib
@@ -7,13 +7,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from benchmarks.everyday import DATA, Case
 from benchmarks.meter import Cost, in_fresh_process
 
-RELEASE = "d5f2c7c"
+#: The baselines, with the default first.
+RELEASES = ("c51928e", "d5f2c7c")
 CHECKOUT = Path(__file__).parents[1]
 
 #: A table's cell, from a case, its cost now, and its cost under the release if that has the case.
@@ -21,47 +22,57 @@ Column = Callable[[Case, Cost, Cost | None], str]
 
 
 def times_faster(case: Case, now: Cost, then: Cost | None) -> str:
-    return f"{then.wall / now.wall:.1f}" if then else "new"
+    return f"{then.wall / now.wall:.2f}" if then else "new"
 
 
-def compare(module: str, columns: Mapping[str, Column]) -> None:
+def target(case: Case, now: Cost, then: Cost | None) -> str:
+    return f"{case.target:g}" if case.target else ""
+
+
+def compare(module: str, purpose: str | None, columns: Mapping[str, Column]) -> None:
     """Print a row for each of the module's `CASES` that the command line asks for."""
     cases: Mapping[str, Case] = importlib.import_module(module).CASES
-    names, repeats = _arguments(cases)
+    options = _arguments(cases, purpose)
+    if options.baseline == "d5f2c7c" and any(case.target for case in cases.values()):
+        columns = {**columns, "Target": target}
     with tempfile.TemporaryDirectory() as folder:
-        release = _unpack_release(Path(folder))
+        release = _unpack(options.baseline, Path(folder))
+        print(f"The release is {options.baseline}.\n")
         print(f"| Call | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}", flush=True)
-        for name in names:
+        for name in _present(options.cases or cases, cases):
             case = cases[name]
-            roots = [CHECKOUT, release] if case.in_release else [CHECKOUT]
-            turns = [[_cost(root, module, name) for root in roots] for _ in range(repeats)]
+            roots = [CHECKOUT, release] if options.baseline not in case.not_in else [CHECKOUT]
+            turns = [[_cost(root, module, name) for root in roots] for _ in range(options.repeats)]
             now, *then = (min(runs, key=lambda run: run.wall) for runs in zip(*turns, strict=True))
             cells = (column(case, now, then[0] if then else None) for column in columns.values())
             print(f"| {case.title} | {' | '.join(cells)} |", flush=True)
 
 
-def _arguments(cases: Mapping[str, Case]) -> tuple[list[str], int]:
-    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+def _arguments(cases: Mapping[str, Case], purpose: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=purpose)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
     parser.add_argument("--repeats", type=int, default=1, help="report the best of so many runs")
+    parser.add_argument("--baseline", choices=RELEASES, default=RELEASES[0], help="the release")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(cases):
         parser.error(f"unknown cases {sorted(unknown)}; choose from {', '.join(cases)}")
     if options.repeats < 1:
         parser.error("--repeats must be at least 1")
-    names = []
-    for name in options.cases or cases:
+    return options
+
+
+def _present(asked: Iterable[str], cases: Mapping[str, Case]) -> Iterator[str]:
+    for name in asked:
         if (file := cases[name].file) and not file.exists():
             print(f"Skipped {name}: {file} is not present.")
         else:
-            names.append(name)
-    return names, options.repeats
+            yield name
 
 
-def _unpack_release(folder: Path) -> Path:
+def _unpack(release: str, folder: Path) -> Path:
     archive, root = folder / "release.tar", folder / "release"
-    if subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=CHECKOUT).returncode:
-        sys.exit(f"The benchmarks need a git clone that has the commit {RELEASE}.")
+    if subprocess.run(["git", "archive", "-o", archive, release], cwd=CHECKOUT).returncode:
+        sys.exit(f"The benchmarks need a git clone that has the commit {release}.")
     shutil.unpack_archive(archive, root)
     shutil.rmtree(root / "benchmarks")  # the cases are this checkout's
     return root

@@ -1,4 +1,4 @@
-"""The calls that users make, with default options. They run under the release too."""
+"""The calls that users make, with default options. They run under the releases too."""
 
 import os
 import subprocess
@@ -28,9 +28,9 @@ ECLS = DATA / "fl.rda"
 class Case:
     title: str
     set_up: Callable[[], Work]  # is not timed
-    target: float | None = None  # times faster than the release
+    target: float | None = None  # times faster than the release d5f2c7c
     file: Path | None = None
-    in_release: bool = True
+    not_in: tuple[str, ...] = ()  # the releases that cannot run it
 
 
 def nmes() -> Work:

@@ -37,7 +37,8 @@ def call(rows: int = 10_000, numeric: int = 10, places: bool = False, **changes:
 
 
 def case(title: str, **changes: Any) -> Case:
-    return Case(title, partial(call, **changes), in_release=changes.get("bootstrap") != "jackknife")
+    not_in = ("d5f2c7c",) if changes.get("bootstrap") == "jackknife" else ()
+    return Case(title, partial(call, **changes), not_in=not_in)
 
 
 CASES = {
@@ -73,4 +74,4 @@ COLUMNS: dict[str, Column] = {
 }
 
 if __name__ == "__main__":
-    compare("benchmarks.growth", COLUMNS)
+    compare("benchmarks.growth", __doc__, COLUMNS)

@@ -98,4 +98,4 @@ COLUMNS: dict[str, Column] = {
 }
 
 if __name__ == "__main__":
-    compare("benchmarks.short_calls", COLUMNS)
+    compare("benchmarks.short_calls", __doc__, COLUMNS)
