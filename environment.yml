@@ -13,6 +13,7 @@ dependencies:
       - hatchling
       - hypothesis
       - ipykernel
+      - ipython
       - ipywidgets
       - jinja2
       - joblib
@@ -41,5 +42,6 @@ dependencies:
       - statsmodels
       - threadpoolctl
       - tqdm
+      - urllib3
       - xlrd
       - --editable .

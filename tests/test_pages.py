@@ -1,11 +1,14 @@
 """Notebooks as articles."""
 
 import re
+import warnings
 
+import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from dqlib.cli import pages
+from dqlib.cli.execute import execute
 
 
 def cell(source, *tags):
@@ -39,3 +42,19 @@ def test_an_article_folds_code_but_not_output_and_lists_its_sections():
     links = re.findall('<a href="#([^"]*)">', page)
     assert links == re.findall('<h2 id="([^"]*)">', page)
     assert len(set(links)) == 3
+
+
+def test_a_warning_shows_no_path_in_the_notebook_on_the_terminal_or_on_a_page(tmp_path, capsys):
+    source = "import warnings\nwarnings.warn('Too few rows: 3.')"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "", "language": "python"}
+    nbformat.write(notebook, tmp_path / "warns.ipynb")
+    finished = execute(tmp_path / "warns.ipynb", tmp_path / "run.ipynb", {}, shown={})
+    (output,) = finished.cells[0].outputs
+    assert output.text == capsys.readouterr().err == "UserWarning: Too few rows: 3.\n"
+
+    output.text = warnings.formatwarning("Too few.", UserWarning, r"C:\Ann Lee\a.py", 2, "f(x)")
+    page = pages.notebook_page(finished)
+    assert "UserWarning: Too few." in page
+    assert "Ann Lee" not in page
+    assert "Ann Lee" in output.text

@@ -12,11 +12,18 @@ from types import SimpleNamespace
 import pytest
 
 import dqlib as dq
-from dqlib.paper import datasets, fetching, sources
+from dqlib.paper import datasets, sources
 
 CONTENT = b"the real file"
 SOURCE = replace(sources.SOURCES["cpp"], blob_id=hashlib.sha1(b"blob 13\0" + CONTENT).hexdigest())
-STATUSES = {"absent": 404, "busy": 429, "closed": 429, "broken": 503}
+STATUSES = {
+    "absent": 404,
+    "busy": 429,
+    "closed": 429,
+    "broken": 503,
+    "shortly": 503,
+    "tomorrow": 503,
+}
 BODIES = {"cut": CONTENT[:4], "wrong": b"another file!"}
 
 
@@ -28,10 +35,18 @@ class Handler(http.server.BaseHTTPRequestHandler):
         kinds = script.split(",")
         kind = kinds[min(self.server.requests[script], len(kinds) - 1)]
         self.server.requests[script] += 1
+        if kind == "dropped":
+            return
         if kind == "slow":
             time.sleep(0.8)
         self.send_response(STATUSES.get(kind, 200))
-        self.send_header("Retry-After", {"busy": "7", "closed": "3600"}.get(kind, "soon"))
+        asked = {
+            "busy": "7",
+            "closed": "3600",
+            "shortly": self.date_time_string(time.time() + 14),
+            "tomorrow": self.date_time_string(time.time() + 86_400),
+        }
+        self.send_header("Retry-After", asked.get(kind, "soon"))
         self.send_header("Content-Length", len(CONTENT))
         self.end_headers()
         self.wfile.write(BODIES.get(kind, CONTENT))
@@ -56,8 +71,9 @@ def server():
 def pauses(monkeypatch):
     """The pauses between attempts, noted and not taken."""
     taken = []
-    clock = SimpleNamespace(sleep=taken.append, monotonic=time.monotonic)
-    monkeypatch.setattr(fetching, "time", clock)
+    clock = SimpleNamespace(sleep=taken.append, time=time.time)
+    monkeypatch.setattr("urllib3.util.retry.time", clock)
+    monkeypatch.setattr("pooch.core.time", clock)
     return taken
 
 
@@ -66,7 +82,7 @@ def locate(tmp_path, monkeypatch, server, pauses):
     """`sources.locate` in an empty home, with loopback addresses of the given kinds."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sources, "checkout", lambda: None)
-    monkeypatch.setattr(fetching, "_silent_since", {})
+    monkeypatch.setattr(sources, "_silent_since", {})
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("DQLIB_OFFLINE")
     monkeypatch.delenv("DQLIB_DATA", raising=False)
@@ -102,14 +118,27 @@ def test_passing_troubles_are_tried_again_after_the_pause_asked_for(locate, paus
     assert pauses == [1, 7]
 
 
+def test_a_pause_may_be_asked_for_until_a_date(locate, pauses):
+    assert locate("shortly,good").read_bytes() == CONTENT
+    (pause,) = pauses
+    assert 5 < pause <= 14
+
+
+@pytest.mark.parametrize("kind", ["closed", "tomorrow"])
+def test_a_long_pause_is_not_waited_for(locate, server, pauses, kind):
+    assert locate(kind, "good").read_bytes() == CONTENT
+    assert (server.requests[kind], pauses) == (1, [])
+
+
 @pytest.mark.parametrize(
     ("kind", "requests", "reason"),
     [
         ("absent", 1, "answered 404 Not Found"),
         ("busy", 3, "answered 429 Too Many Requests (3 attempts)"),
-        ("closed", 1, "asks to try again in 3600 s"),
+        ("closed", 1, "a pause of more than 15 s (Retry-After: 3600)"),
         ("broken", 3, "answered 503"),
         ("cut", 3, "cut before the end"),
+        ("dropped", 3, "cut before the end"),
         ("silent", 0, "did not answer within 0.5 s"),
         ("refused", 0, "no connection to 127.0.0.1"),
     ],

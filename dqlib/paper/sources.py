@@ -3,12 +3,21 @@
 import hashlib
 import io
 import os
+import socket
 import sys
+import tempfile
+import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pandas as pd
+import pooch
+import requests
+import urllib3
+from requests.adapters import HTTPAdapter
 
 from dqlib.errors import InputError, check_choice
 from dqlib.files.shipped import checkout
@@ -29,6 +38,16 @@ ECLS_ADDRESS = (
 )
 #: Seconds to wait for a connection, and then for the answer or its next bytes.
 TIMEOUT = (6, 30)
+#: How often to ask again after a passing trouble.
+RETRIES = 2
+#: Answers that may well be different a moment later.
+PASSING_STATUSES = {408, 425, 429, 500, 502, 503, 504}
+#: A server that asks for a longer pause than this, in seconds, is given up.
+LONGEST_PAUSE = 15
+#: A host that took no connection in time is left alone for this many seconds.
+MEMORY = 60.0
+
+_silent_since: dict[tuple[str, int], float] = {}
 
 
 @dataclass(frozen=True)
@@ -117,14 +136,12 @@ def download(
     report: Callable[[str], None] = _to_terminal,
 ) -> Path | None:
     """Try each address. A wrong file is an error unless a later address has the right one."""
-    from dqlib.paper.fetching import FetchError, fetch  # most runs download nothing
-
     _to_terminal(f"Downloading {source.name} ...")
     wrong = None
     for address in addresses:
         url = address + source.name
         try:
-            content = fetch(url, to_connect=TIMEOUT[0], to_answer=TIMEOUT[1])
+            content = _fetch(url)
             source.verify(content, url)
         except FetchError as error:
             report(f"{url}: {error}")
@@ -168,3 +185,110 @@ def read_source(name: str, data: str = "auto") -> tuple[pd.DataFrame, bool]:
 
 def _read_stata(file: Path | io.BytesIO) -> pd.DataFrame:
     return pd.read_stata(file, convert_categoricals=False)
+
+
+class FetchError(Exception):
+    """Why an address gave no file."""
+
+
+class _Retry(urllib3.Retry):
+    """Waits as long as Retry-After asks, in seconds or until a date, if that is soon enough."""
+
+    def get_retry_after(self, response: urllib3.BaseHTTPResponse) -> float | None:
+        try:
+            pause = super().get_retry_after(response)
+        except urllib3.exceptions.InvalidHeader:
+            return None
+        if pause and pause > LONGEST_PAUSE:
+            raise FetchError(
+                f"the server answered {response.status} {response.reason}, and asks for a pause "
+                f"of more than {LONGEST_PAUSE} s (Retry-After: {response.headers['Retry-After']})"
+            )
+        return pause
+
+
+def _fetch(url: str) -> bytes:
+    """The body at `url`. Pooch starts a cut transfer again, which urllib3 does not."""
+    _reach(url, TIMEOUT[0])
+    pooch.get_logger().setLevel("WARNING")  # it would announce the scratch folder
+    with tempfile.TemporaryDirectory() as scratch:
+        store = pooch.create(
+            scratch, "", registry={"file": None}, urls={"file": url}, retry_if_failed=RETRIES
+        )
+        try:
+            return Path(store.fetch("file", downloader=_get)).read_bytes()
+        except requests.RequestException:
+            raise FetchError("the connection was cut before the end of the file") from None
+
+
+def _get(url: str, file: str, _: pooch.Pooch) -> None:
+    """A downloader for Pooch, whose own cannot be told to ask a busy server again."""
+    retry = _Retry(
+        total=RETRIES,
+        connect=0,
+        read=False,
+        other=0,
+        status_forcelist=PASSING_STATUSES,
+        backoff_factor=1.5,
+        raise_on_status=False,
+    )
+    with requests.Session() as session:
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, HTTPAdapter(max_retries=retry))
+        try:
+            response = session.get(url, timeout=TIMEOUT[1])
+        except requests.exceptions.ProxyError as error:
+            raise FetchError(f"the proxy refused: {_root_cause(error)}") from None
+        except requests.exceptions.SSLError as error:
+            raise FetchError(f"the secure connection failed: {_root_cause(error)}") from None
+        except requests.Timeout:
+            raise FetchError(f"the server did not answer within {TIMEOUT[1]:g} s") from None
+        except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError):
+            raise  # for Pooch to try again
+        except OSError as error:
+            raise FetchError(_root_cause(error)) from None
+    if not response.ok:
+        attempts = f" ({RETRIES + 1} attempts)" if response.status_code in PASSING_STATUSES else ""
+        raise FetchError(f"the server answered {response.status_code} {response.reason}{attempts}")
+    Path(file).write_bytes(response.content)
+
+
+def _reach(url: str, seconds: float) -> None:
+    """Fail within `seconds` if the host, or the proxy for it, takes no connection.
+
+    A thread does the waiting, since a name look-up obeys no timeout.
+    """
+    proxy = requests.utils.select_proxy(url, requests.utils.get_environ_proxies(url))
+    parts = urlsplit(requests.utils.prepend_scheme_if_needed(proxy or url, "http"))
+    try:
+        host = (parts.hostname or "", parts.port or (443 if parts.scheme == "https" else 80))
+    except ValueError:
+        raise FetchError("the proxy's address has no valid port") from None
+    whom = f"the proxy {host[0]}" if proxy else host[0]
+    outcome: list[OSError | None] = []
+
+    def connect() -> None:
+        try:
+            socket.create_connection(host, seconds).close()
+            outcome.append(None)
+        except OSError as error:
+            outcome.append(error)
+
+    silence = FetchError(f"no connection to {whom} in time; is this machine offline?")
+    if host in _silent_since and time.monotonic() < _silent_since[host] + MEMORY:
+        raise silence
+    thread = threading.Thread(target=connect, daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if not outcome or isinstance(outcome[0], TimeoutError):
+        _silent_since[host] = time.monotonic()
+        raise silence
+    if outcome[0] is not None:
+        raise FetchError(f"no connection to {whom}: {_root_cause(outcome[0])}")
+
+
+def _root_cause(error: BaseException) -> str:
+    """The innermost message, without the layers that requests and urllib3 wrap around it."""
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    return getattr(error, "strerror", None) or str(error)

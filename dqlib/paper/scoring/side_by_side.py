@@ -1,38 +1,19 @@
 """A simulation table for the screen: in the paper's layout, with its values beside ours."""
 
-import re
 from dataclasses import dataclass
-from itertools import groupby
 
-import jinja2
 import pandas as pd
+from pandas.io.formats.style import Styler
 
 from dqlib.paper.scorecard import CELL, published
 from dqlib.paper.tables import COLUMNS, FAMILIES, design_title
 
-PAGE = jinja2.Template(
-    """<table class="simulation">
-<thead>
-<tr><th></th><th></th>
-{%- for heading, span in groups %}
-<th colspan="{{ span }}" style="text-align: center">{{ heading }}</th>
-{%- endfor %}</tr>
-<tr><th style="text-align: right">n</th><th style="text-align: right">Level</th>
-{%- for column in columns %}<th style="text-align: right">{{ column.heading }}</th>{% endfor %}</tr>
-</thead>
-{%- for title, rows in panels.items() %}
-<tbody>
-<tr><th colspan="{{ columns | length + 2 }}" style="text-align: center">{{ title }}</th></tr>
-{%- for row in rows %}
-<tr>{% for ours, printed in row %}<td style="text-align: right; white-space: nowrap">{{ ours }}
-{%- if printed %} <span style="color: #777">({{ printed }})</span>{% endif %}</td>{% endfor %}</tr>
-{%- endfor %}
-</tbody>
-{%- endfor %}
-</table>
-<p style="font-size: 0.88em">{{ note }}</p>""",
-    autoescape=True,
-)
+STYLES = {
+    "caption": "caption-side: top; font-weight: bold; color: inherit",
+    "th[colspan]": "text-align: center",
+    "td": "white-space: nowrap",
+    "td span": "color: #777",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,41 +24,44 @@ class SideBySide:
     table: pd.DataFrame
     decimals: int = 2
 
-    def _panels(self) -> dict[str, list[list[tuple[str, str]]]]:
-        """For each design, its rows of cells; a cell is our value and the paper's, if any."""
-        number = re.fullmatch(r"table(\d)", self.name)
-        printed = published(int(number[1])).stack().to_dict() if number else {}
-        panels: dict[str, list[list[tuple[str, str]]]] = {}
-        for row in self.table.to_dict("records"):
-            design, n, level = (row[key] for key in CELL)
-            cells = [(f"{n:,}", ""), (f"{level:.3g}".ljust(4, "0"), "")]
-            for column in self._measures:
-                theirs = printed.get((design, n, level, column))
-                ours = "–" if pd.isna(row[column]) else f"{row[column]:.{self.decimals}f}"
-                cells.append((ours, "" if theirs is None else f"{theirs:.2f}"))
-            family = row.get("family") or FAMILIES.get(self.name, "own")
-            panels.setdefault(design_title(family, design), []).append(cells)
-        return panels
-
-    @property
-    def _measures(self) -> list[str]:
-        return [column for column in COLUMNS if column in self.table]
-
     def html(self) -> str:
-        columns = [COLUMNS[name] for name in self._measures]
-        groups = groupby(columns, lambda column: column.group)
+        """A table for each design, and a note on the columns."""
+        columns = {name: column for name, column in COLUMNS.items() if name in self.table}
+        rows = self.table.assign(family=self.table.get("family", FAMILIES.get(self.name, "own")))
+        cells = self._cells(rows.set_index(["family", *CELL])[list(columns)])
+        cells.columns = pd.MultiIndex.from_tuples((c.group, c.heading) for c in columns.values())
+        panels = [
+            _styled(panel.droplevel(["family", "design"]))
+            .set_caption(design_title(family, design))
+            .to_html(table_uuid=f"{self.name}_{family}_{design}")
+            for (family, design), panel in cells.groupby(["family", "design"], sort=False)
+        ]
         notes = ["n is the number of rows in each group, and Level the confidence level."]
         if self.name in FAMILIES:
             notes.append("The paper's printed values are in brackets.")
-        notes += dict.fromkeys(f"{column.heading}: {column.meaning}." for column in columns)
-        return PAGE.render(
-            groups=[(heading, len(list(members))) for heading, members in groups],
-            columns=columns,
-            panels=self._panels(),
-            note=" ".join(notes),
-        )
+        notes += dict.fromkeys(f"{c.heading}: {c.meaning}." for c in columns.values())
+        return "".join([*panels, f'<p style="font-size: 0.88em">{" ".join(notes)}</p>'])
+
+    def _cells(self, ours: pd.DataFrame) -> pd.DataFrame:
+        """Our values as text, each with the paper's after it if there is one."""
+        cells = ours.map(lambda x: f"{x:.{self.decimals}f}", na_action="ignore").fillna("–")
+        if self.name not in FAMILIES:
+            return cells
+        printed = published(int(self.name.removeprefix("table")))
+        theirs = printed.map(lambda x: f" <span>({x:.2f})</span>")
+        beside = theirs.reindex(ours.index.droplevel("family"), columns=ours.columns, fill_value="")
+        return cells + beside.set_axis(ours.index)
 
     _repr_html_ = html
 
     def __repr__(self) -> str:
         return str(self.table.round(self.decimals).to_string(index=False))
+
+
+def _styled(panel: pd.DataFrame) -> Styler:
+    return (
+        Styler(panel.rename_axis(["n", "Level"]), cell_ids=False)
+        .format_index({0: "{:,}", 1: lambda level: f"{level:.3g}".ljust(4, "0")})
+        .set_table_attributes('class="dataframe"')
+        .set_table_styles([{"selector": key, "props": css} for key, css in STYLES.items()])
+    )
