@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, stats
 
 import dqlib as dq
-from dqlib.analysis.pipeline import PLANNERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
 JACKKNIFE = {"bootstrap": "jackknife", "draws": 200, "seed": 1, "n_jobs": 1}
@@ -50,12 +50,100 @@ def test_draws_have_the_covariance_of_deleting_each_cluster(name):
     np.testing.assert_allclose(found, expected, atol=0.005 * expected.max())
 
 
-def test_a_small_arm_is_spread_over_the_groups():
-    data = villages(400, 2, treated=40)
-    analysis = PLANNERS["quantile_effect"](data, "y", "offer", cluster="village", **JACKKNIFE)
-    assert analysis.bootstrap.draws == 60
-    assert analysis.bootstrap.degrees_of_freedom(data["offer"].to_numpy() == 1) == 39
-    assert analysis.bootstrap.degrees_of_freedom(data["offer"].to_numpy() == 0) == 59
+def stratum_of(village):
+    return np.digitize(village, [3, 70])
+
+
+def dealt(piles):
+    """Each cluster's group. `piles` says which pile it is in; each is shuffled, and all dealt."""
+    rng = np.random.default_rng(np.random.SeedSequence(JACKKNIFE["seed"], spawn_key=(0,)))
+    places = rng.random(len(piles))
+    deck = sorted(range(len(piles)), key=lambda cluster: (piles[cluster], places[cluster]))
+    return np.array([deck.index(cluster) % 60 for cluster in range(len(piles))])
+
+
+def replicate_weights(group, stratum):
+    """The clusters' weights with each group deleted, and the scale of the squared deviations.
+
+    A stratum that calls for a smaller scale than another has its changes shrunk to match.
+    """
+    changes, scales = np.zeros((60, len(group))), np.zeros(len(group))
+    for inside in (stratum == each for each in set(stratum)):
+        gains = []
+        for number in range(60):
+            deleted, rest = inside & (group == number), inside & (group != number)
+            gains.append(deleted.sum() / rest.sum())
+            changes[number, deleted], changes[number, rest] = -1, gains[-1]
+        scales[inside] = 1 / sum(gains)
+    return 1 + changes * np.sqrt(scales / scales.max()), scales.max()
+
+
+def normals(draws):
+    """The seed's normal numbers. From two draws for each group on, their moments are made exact."""
+    numbers = np.random.default_rng(JACKKNIFE["seed"]).standard_normal((draws, 60))
+    if draws < 120:
+        return numbers
+    numbers -= numbers.mean(axis=0)
+    for k in range(60):  # Gram and Schmidt
+        numbers[:, k] -= numbers[:, :k] @ (numbers[:, :k].T @ numbers[:, k]) / (draws - 1)
+        numbers[:, k] /= numbers[:, k].std(ddof=1)
+    return numbers
+
+
+@pytest.mark.parametrize(
+    ("count", "treated", "options", "pile"),
+    [
+        pytest.param(130, 40, {"draws": 120}, lambda village: village < 40, id="two small arms"),
+        pytest.param(130, 40, {"draws": 119}, lambda village: village < 40, id="few draws"),
+        pytest.param(599, 299, {}, lambda village: village < 299, id="one small arm"),
+        pytest.param(610, 300, {}, np.zeros_like, id="two large arms"),
+        pytest.param(130, 40, {"strata": "stratum"}, stratum_of, id="strata"),
+        pytest.param(
+            130,
+            40,
+            {"subset": {"village": range(110)}},
+            lambda village: (village < 40) + 2 * (village >= 110),
+            id="clusters outside the subset",
+        ),
+    ],
+)
+def test_the_draws_mix_the_deletions_of_60_groups_as_the_seed_says(count, treated, options, pile):
+    data = villages(count, 2, treated)
+    data["stratum"] = stratum_of(data["village"])
+    fit = dq.quantile_effect(data, "y", "offer", cluster="village", **JACKKNIFE | options)
+
+    every = np.arange(count)
+    stratum = stratum_of(every) if "strata" in options else np.zeros(count)
+    weights, scale = replicate_weights(dealt(pile(every)), stratum)
+    for arm, rows in data.head(fit.n_obs).groupby("offer"):
+        below = rows["y"].to_numpy()[:, None] <= fit.thresholds
+        estimate = below.mean(axis=0)
+        refits = [np.average(below, axis=0, weights=each[rows["village"]]) for each in weights]
+        expected = estimate + np.sqrt(scale) * normals(fit.n_draws) @ (refits - estimate)
+        np.testing.assert_allclose(fit.draws[arm], expected, atol=1e-6)
+
+
+def degrees_of_freedom(data, **options):
+    """Those of the t distribution that the refined critical value comes from."""
+    fit = dq.quantile_effect(data, "y", "offer", cluster="village", inference="refined", **options)
+    normal = dq.from_draws(fit.thresholds, fit.estimates, fit.draws, inference="refined")
+    tail = stats.norm.sf(normal.critical_value)
+    return optimize.brentq(lambda df: stats.t.isf(tail, df) - fit.critical_value, 1, 1000)
+
+
+@pytest.mark.parametrize(("treated", "df"), [(40, 39), (200, 59)])
+def test_the_degrees_of_freedom_are_the_groups_that_the_smaller_arm_reaches_less_one(treated, df):
+    assert degrees_of_freedom(villages(400, 2, treated), **JACKKNIFE) == pytest.approx(df)
+
+
+def test_uneven_strata_leave_the_jackknife_no_more_degrees_of_freedom_than_the_bootstrap():
+    data = villages(40, 10)
+    data["stratum"] = data["village"] // 2
+    data["weight"] = 1 + data["stratum"] % 5
+    design = JACKKNIFE | {"strata": "stratum", "weights": "weight"}
+    of_the_bootstrap = degrees_of_freedom(data, **design | {"bootstrap": "bayesian"})
+    assert of_the_bootstrap < 9  # each arm has 20 clusters in 10 strata
+    assert degrees_of_freedom(data, **design) == pytest.approx(of_the_bootstrap)
 
 
 def test_groups_of_unequal_size_give_an_unbiased_variance():
