@@ -227,6 +227,13 @@ def no_middle():
     return two_groups(data)
 
 
+def crossing():
+    """The groups differ in spread, and the evidence against a constant passes that against zero."""
+    data = people([200, 200], [8, 8], seed=28)
+    narrower = np.round(8 + 0.55 * (data["y"] - 8)).astype(int)
+    return two_groups(data.assign(y=narrower.where(data["g"] == 1, data["y"])))
+
+
 def correlated():
     data = people([150, 151], [6, 6], seed=5)
     fit = dq.shift_effect(
