@@ -7,13 +7,14 @@ from dqlib.analysis.compare import compare
 from dqlib.analysis.complier_effect import complier_effect
 from dqlib.analysis.decompose import decompose
 from dqlib.analysis.from_draws import from_draws
+from dqlib.analysis.load import load
 from dqlib.analysis.quantile_effect import quantile_effect
 from dqlib.analysis.quantiles import quantiles
 from dqlib.analysis.shift_effect import shift_effect
 from dqlib.errors import InferenceWarning, InputError
 from dqlib.files.read import read_table
 from dqlib.files.shipped import example_data
-from dqlib.result import Result, load
+from dqlib.result import Result
 
 __version__ = "0.1.0"
 __all__ = [

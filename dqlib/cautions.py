@@ -7,7 +7,9 @@ import numpy as np
 
 from dqlib.bands.algorithm import JointBands, Problem, robust_standard_error
 from dqlib.bands.steps import TOLERANCE, Array
-from dqlib.record import Record, Size
+from dqlib.errors import Note
+from dqlib.record import Record
+from dqlib.sample.design import Size
 
 # Below these, the simulations of docs/refined.md put the paper's coverage under 0.92.
 FEW_DEGREES = 100
@@ -40,9 +42,9 @@ CAUSES = {
 OTHER_CAUSE = "The refits are unstable. Use fewer covariates, or look for outlying weights."
 
 
-def cautions(problem: Problem, bands: JointBands, record: Record, inference: str) -> list[str]:
+def cautions(problem: Problem, bands: JointBands, record: Record, inference: str) -> list[Note]:
     """Every reason to distrust these bands."""
-    small: Iterator[str]
+    small: Iterator[Note]
     if inference == "paper":
         small = chain(
             _few_units(record), _short_tails(problem, record), _thin_tails(problem, record)
@@ -58,7 +60,7 @@ def cautions(problem: Problem, bands: JointBands, record: Record, inference: str
     ]
 
 
-def remarks(bands: JointBands, record: Record, inference: str) -> list[str]:
+def remarks(bands: JointBands, record: Record, inference: str) -> list[Note]:
     """What a reader of refined bands should know, although nothing is wrong."""
     if inference == "paper":
         return []
@@ -66,29 +68,36 @@ def remarks(bands: JointBands, record: Record, inference: str) -> list[str]:
     ends = [f(band.knots) for band in bands.quantile.values() for f in (band.lower, band.upper)]
     if np.isinf(np.concatenate(ends)).any():
         found.append(
-            "Some quantiles may lie beyond the sample's extremes, so their band is open-ended "
-            "(inf). If you know the values that the outcome can take, give them with support=."
+            Note(
+                "open-ended",
+                "Some quantiles may lie beyond the sample's extremes, so their band is open-ended "
+                "(inf). If you know the values that the outcome can take, give them with support=.",
+            )
         )
     if record.n_obs and not record.sizes:
         found.append(
-            "This result was saved without its number of clusters, so the refined bands take "
-            "them to be many. If they are few, or the weights very unequal, fit it again."
+            Note(
+                "sizes-unknown",
+                "This result was saved without its number of clusters, so the refined bands take "
+                "them to be many. If they are few, or the weights very unequal, fit it again.",
+            )
         )
     return found
 
 
-def _off_centre(problem: Problem, bootstrap: str | None) -> Iterator[str]:
+def _off_centre(problem: Problem, bootstrap: str | None) -> Iterator[Note]:
     """At most one warning, on the distribution whose draws are farthest from its estimate."""
     offsets = {key: _offsets(each, problem.draws[key]) for key, each in problem.estimates.items()}
     key = max(offsets, key=lambda key: offsets[key].max())
     worst = offsets[key].argmax()
     draws = problem.draws[key][:, worst]
     if offsets[key][worst] > ALLOWED + 3 / np.sqrt(len(draws)):  # few draws have a noisy median
-        yield (
+        yield Note(
+            "off-centre",
             f"The draws of {key!r} are not centred on its estimate, so the bands and tests are "
             f"wrong: at {problem.thresholds[worst]:g} their median is {np.median(draws):.3f} and "
             f"the estimate {problem.estimates[key][worst]:.3f}, {offsets[key][worst]:.1f} standard "
-            f"errors apart. {CAUSES.get(bootstrap, OTHER_CAUSE)}"
+            f"errors apart. {CAUSES.get(bootstrap, OTHER_CAUSE)}",
         )
 
 
@@ -109,16 +118,17 @@ def _offsets(estimate: Array, draws: Array) -> Array:
     return offsets
 
 
-def _thin_model(record: Record) -> Iterator[str]:
+def _thin_model(record: Record) -> Iterator[Note]:
     remedy = "Use bootstrap='jackknife' with inference='refined', or fewer covariates."
     if record.bootstrap == "replicate-weight":
         remedy = "Use fewer covariates."
     for size in record.sizes.values():
         if _is_thin(size) and record.bootstrap != "jackknife":
-            yield (
+            yield Note(
+                "thin-model",
                 f"A model has {size.coefficients} coefficients for {size.fitted_rows:,} rows. With "
                 f"fewer than {ROWS_PER_COEFFICIENT} rows for each, the bands are likely too "
-                f"narrow. {remedy}"
+                f"narrow. {remedy}",
             )
 
 
@@ -126,7 +136,7 @@ def _is_thin(size: Size) -> bool:
     return size.coefficients > 1 and size.fitted_rows < ROWS_PER_COEFFICIENT * size.coefficients
 
 
-def _few_units(record: Record) -> Iterator[str]:
+def _few_units(record: Record) -> Iterator[Note]:
     for size in record.sizes.values():
         if size.df >= FEW_DEGREES:
             continue
@@ -142,30 +152,32 @@ def _few_units(record: Record) -> Iterator[str]:
             cause = (
                 f"The standard errors of {size.group} have only {size.df:.0f} degrees of freedom"
             )
-        yield f"{cause}, so the paper's bands are likely too narrow. {REMEDY}"
+        yield Note("small-sample", f"{cause}, so the paper's bands are likely too narrow. {REMEDY}")
 
 
-def _very_few_clusters(record: Record) -> Iterator[str]:
+def _very_few_clusters(record: Record) -> Iterator[Note]:
     for size in record.sizes.values():
         if size.clustered and size.units < FEWEST_STUDIED:
-            yield (
+            yield Note(
+                "few-clusters",
                 f"There are only {size.units} clusters in {size.group}. The refined bands allow "
-                f"for few clusters, but have been simulated with no fewer than {FEWEST_STUDIED}."
+                f"for few clusters, but have been simulated with no fewer than {FEWEST_STUDIED}.",
             )
 
 
-def _short_tails(problem: Problem, record: Record) -> Iterator[str]:
+def _short_tails(problem: Problem, record: Record) -> Iterator[Note]:
     low, high = problem.quantile_range
     least, most = record.reliable_range
     if low < least - TOLERANCE or high > most + TOLERANCE:
-        yield (
+        yield Note(
+            "small-sample",
             f"The sample is too small for quantile_range=({low:g}, {high:g}): outside "
             f"({least:.3g}, {most:.3g}) a group has fewer than 5 rows in the tail, and the "
-            "band may not cover there. Narrow the range, or use inference='refined'."
+            "band may not cover there. Narrow the range, or use inference='refined'.",
         )
 
 
-def _thin_tails(problem: Problem, record: Record) -> Iterator[str]:
+def _thin_tails(problem: Problem, record: Record) -> Iterator[Note]:
     if (record.kind, record.model) == ("quantile_effect", "poisson"):
         return  # its tails come from the mean, so their standard errors do not collapse
     low, high = problem.quantile_range
@@ -176,36 +188,40 @@ def _thin_tails(problem: Problem, record: Record) -> Iterator[str]:
         in_tail = np.min(precision.sizes[near] * np.minimum(cdf, 1 - cdf), initial=np.inf)
         if in_tail < FEW_IN_TAIL:
             name = record.sizes[key].group if key in record.sizes else f"the distribution {key!r}"
-            yield (
+            yield Note(
+                "small-sample",
                 f"The sample is too small for the paper's bands to keep their level: a tail of "
                 f"{name} rests on the equivalent of fewer than {FEW_IN_TAIL} "
-                f"independent rows. {REMEDY}"
+                f"independent rows. {REMEDY}",
             )
 
 
-def _nothing_to_test(problem: Problem) -> Iterator[str]:
+def _nothing_to_test(problem: Problem) -> Iterator[Note]:
     low, high = problem.quantile_range
     for name, gap in problem.gaps.items():
         if not gap.deciding.size:
-            yield (
+            yield Note(
+                "nothing-to-test",
                 f"Both distributions of {name!r} have one and the same value at every quantile "
                 f"from {low:g} to {high:g}, so no test can see a difference between them. To "
-                "compare their rarer values, widen quantile_range."
+                "compare their rarer values, widen quantile_range.",
             )
 
 
-def _faulty_grid(problem: Problem, bands: JointBands) -> Iterator[str]:
+def _faulty_grid(problem: Problem, bands: JointBands) -> Iterator[Note]:
     for key, band in bands.cdf.items():
         reached = band.estimate(problem.thresholds[-1])
         if reached < problem.quantile_range[1] - TOLERANCE:
-            yield (
+            yield Note(
+                "short-grid",
                 f"The distribution function of {key!r} reaches only {reached:.3g} on the "
                 "thresholds; higher quantiles are put at the top of the support "
                 f"({problem.supports[key].high:g}). Give higher ones with thresholds=, or narrow "
-                "quantile_range."
+                "quantile_range.",
             )
         if np.max(band.upper(band.knots) - band.lower(band.knots)) <= TOLERANCE:
-            yield (
+            yield Note(
+                "no-variation",
                 f"The draws of {key!r} do not vary, so its band has no width and ignores "
-                "sampling error. Is the outcome constant there, or off the thresholds?"
+                "sampling error. Is the outcome constant there, or off the thresholds?",
             )

@@ -1,16 +1,19 @@
-"""The library's errors and its one warning, and the wording that they share."""
+"""Errors, warnings and notes, and the checks and the wording that they share."""
 
 import difflib
+import functools
 import inspect
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral
 from types import FrameType
-from typing import Any, TypeVar, cast
+from typing import Any, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 
 Choice = TypeVar("Choice", bound=str)
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 #: The modules whose frames stand between a user's call and a warning.
 INSIDE = ("dqlib.", "dataclasses", "contextlib", "functools")
 
@@ -27,13 +30,27 @@ class InferenceWarning(UserWarning):
     """A result was computed, but there is a stated reason to distrust it."""
 
 
+class Note(str):
+    """What a reader of a result should know. Programs go by its `code`, and never by its text."""
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> Self:
+        note = super().__new__(cls, text)
+        note.code = code
+        return note
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Note, (self.code, str(self))
+
+
 def warn(message: str) -> None:
     """Issue an `InferenceWarning` that points at the first caller outside the library."""
     frame: FrameType | None = inspect.currentframe()
     depth = 1
     while frame and frame.f_globals.get("__name__", "").startswith(INSIDE):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, InferenceWarning, stacklevel=depth)
+    warnings.warn(str(message), InferenceWarning, stacklevel=depth)
 
 
 def native(value: Any) -> Any:
@@ -79,3 +96,25 @@ def check_whole(option: str, value: Any, least: int, most: float = np.inf) -> in
         limits = f"of at least {least}" if most == np.inf else f"from {least} to {most:,}"
         raise InputError(f"{option}={value!r} must be a whole number {limits}.")
     return int(value)
+
+
+def check_size(what: str, size: float, limit: int, remedy: str) -> None:
+    if size > limit:
+        raise InputError(f"{what} is {int(size):,}, past the limit of {limit:,}. {remedy}")
+
+
+def check_keywords(
+    function: Callable[Arguments, Returned], advice: str = ""
+) -> Callable[Arguments, Returned]:
+    """A decorator that answers an unknown keyword with the valid ones."""
+    names = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        for name in keywords:
+            if name not in names:
+                valid = suggestion(name, names, most=len(names))
+                raise InputError(f"There is no option {name!r} here. {valid} {advice}".strip())
+        return function(*args, **keywords)
+
+    return checked

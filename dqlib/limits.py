@@ -1,7 +1,5 @@
 """The size limits. A request past one of them is refused before any fit."""
 
-from dqlib.errors import InputError
-
 MAX_GROUPS = 50
 MAX_COLUMNS = 1_000
 MAX_THRESHOLDS = 2_000
@@ -9,8 +7,3 @@ MAX_DRAWS = 100_000
 MAX_COUNT = 10**9  # under the Poisson models
 MAX_STORED = 50_000_000  # numbers in the result's draws
 MAX_WORKING = 250_000_000  # numbers in any one working array
-
-
-def check_size(what: str, size: float, limit: int, remedy: str) -> None:
-    if size > limit:
-        raise InputError(f"{what} is {int(size):,}, past the limit of {limit:,}. {remedy}")

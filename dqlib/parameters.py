@@ -1,39 +1,43 @@
-"""The explanation of each shared parameter, written once, and how it reaches the docstrings."""
+"""The explanation of each shared parameter, written once. A docstring takes one in as `$name`."""
 
-import functools
 import inspect
-import re
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from string import Template
 
-from dqlib.errors import InputError, suggestion
+from dqlib.errors import Arguments, Returned, check_keywords
 
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
-
-TEXT = """
+SHARED = {
+    "data": """
 data : DataFrame
     A row for each person or other unit; `read_table` makes one from a file. Rows that lack a
     value in a column in use are dropped, and counted in the result's `dropped`.
 outcome : column name
     A column of numbers (a count, a score, an amount) or an ordered `pd.Categorical`. Ordered
     categories are numbered 0, 1, 2, ..., and an effect counts steps between them.
+""",
+    "covariates": """
 covariates : str or list of column names, optional
     The characteristics to hold equal. A list, such as ``["age", "region"]``, is never
     evaluated. A formula, such as ``"age + I(age**2) + C(region)"``, is run as Python code, so
     take none from a source that you do not trust. Text columns are categories, and a constant
     is always included.
+""",
+    "model": """
 model : {"logit", "probit", "cloglog", "cauchit", "linear", "poisson_link", "poisson"}
     How the outcome depends on the covariates. The first six are distribution regression, which
     fits a yes-or-no regression with this link for "outcome at most t" at each threshold t. They
     seldom differ much, so keep "logit" unless you want to check that. "poisson" is Poisson
     regression, which fits real counts badly as a rule; "poisson_link" contains it as a special
     case, so that `compare` can test it.
+""",
+    "inference": """
 inference : {"paper", "refined"}
     How estimates and draws become bands and tests. "paper" is the published method. "refined" is
     the better choice for new work: its tests find effects that the paper's miss, its bands keep
     their level with few rows or clusters, and its effect bands are often shorter. Where the data
     cannot bound a quantile, a refined band is open-ended.
+""",
+    "design": """
 weights : column name, optional
     Sampling weights. Give them if the rows had unequal chances of being in the sample.
 cluster : column name or list of column names, optional
@@ -59,15 +63,21 @@ subset : dict or boolean Series, optional
     The rows to analyse, as in ``{"race": ["White", "Black"], "sex": "female"}`` or
     ``data["age"] >= 65``. Use it in place of filtering a survey's table, as the design must still
     count the rows that are left out. It is never evaluated as code.
+""",
+    "thresholds": """
 thresholds : int or list of numbers, optional
     The outcome values at which the distribution functions are estimated, or how many to place
     at evenly spaced quantiles. The default is every value, or a fine grid if there are very
     many. Ask for fewer to make a slow fit faster; quantiles are then rounded up to the grid.
+""",
+    "support": """
 support : {"auto", "integers", "observed", "continuous"}, list of numbers, or dict
     The values that the outcome can take; all others are struck from the bands. "auto" takes the
     integers for whole numbers, the observed values if nearly all of them repeat, and otherwise
     all numbers. List the values if you know them, as in ``range(11)`` for a test with ten
     questions. A dict gives each distribution a support of its own.
+""",
+    "bands": """
 quantile_range : (float, float), default (0.05, 0.95)
     The probabilities over which the bands hold and the tests run. A narrower range gives
     slightly tighter bands, and suits a small sample, which has few rows in its tails.
@@ -78,6 +88,8 @@ shape : {"rearrange", "isotonic", "intersect"} or float
     "rearrange" sorts its values, and there is seldom a reason to change that. "isotonic" takes
     the nearest nondecreasing function, and a number from 0 to 1 is its weight in a mix of the
     two. "intersect" gives the tightest band, which can be empty if the model is wrong.
+""",
+    "resampling": """
 bootstrap : {"bayesian", "empirical", "multiplier", "jackknife"} or array
     How the sample is reweighted to measure sampling error. "bayesian" gives each cluster a
     random positive weight, and so never loses a rare category. "empirical" is the classical
@@ -90,43 +102,26 @@ draws : int, default 1000
     for a first look.
 seed : int, optional
     Give one to get the same bands again. Without it, one is drawn and kept as `seed`.
+""",
+    "overlap": """
 overlap : {"raise", "drop"}
     What to do with rows whose covariates are unlike those of any row in a group that the model
     is fitted on: stop and say so, or drop them, which changes whom the result describes.
+""",
+    "running": """
 n_jobs : int, optional
     The number of cores to use; all by default. It changes no result.
 progress : bool, default True
     Whether work that takes over two seconds shows a progress bar.
-"""
-ENTRY = re.compile(r"^(\w+) : .*\n(?:    .*\n)+", re.MULTILINE)
-SECTION = re.compile(r"(?<=Parameters\n----------\n)(?:.+\n)*")
-
-
-def _entries(text: str) -> dict[str, str]:
-    return {entry[1]: entry[0] for entry in ENTRY.finditer(text)}
-
-
-def _with_shared_entries(docstring: str, names: list[str]) -> str:
-    """The docstring with an entry for each name: its own if it has one, and else the shared."""
-    (own,) = SECTION.findall(docstring)
-    entries = _entries(TEXT) | _entries(own)
-    return SECTION.sub(lambda _: "".join(entries[name] for name in names), docstring)
+""",
+}
 
 
 def explained(
     function: Callable[Arguments, Returned], advice: str = ""
 ) -> Callable[Arguments, Returned]:
-    """Complete a function's Parameters, and answer an unknown keyword with the valid ones."""
-    names = [name for name in inspect.signature(function).parameters if name != "self"]
-
-    @functools.wraps(function)
-    def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-        for name in keywords:
-            if name not in names:
-                valid = suggestion(name, names, most=len(names))
-                raise InputError(f"There is no option {name!r} here. {valid} {advice}".strip())
-        return function(*args, **keywords)
-
+    """Fill in a function's docstring, and answer an unknown keyword with the valid ones."""
     if docstring := inspect.getdoc(function):  # Python's -OO strips them
-        checked.__doc__ = _with_shared_entries(docstring + "\n", names)
-    return checked
+        entries = {name: text.strip() for name, text in SHARED.items()}
+        function.__doc__ = Template(docstring).substitute(entries)
+    return check_keywords(function, advice)

@@ -1,78 +1,101 @@
 """What a result knows of its own making, and that knowledge as plain values for a file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from dqlib.bands.precision import Information
+import pandas as pd
+
 from dqlib.bands.steps import Array
-from dqlib.bands.support import Observed
+from dqlib.errors import Note
+from dqlib.resampling.bootstrap import Bootstrap
+from dqlib.sample.design import Size
+from dqlib.sample.rows import Sample, Scale
+from dqlib.sample.thresholds import Observed
 
 #: The fields that are saved as they are.
-PLAIN = ("estimand", "n_obs", "seed", "model", "bootstrap", "fingerprint")
-#: Those that describe the analysis in words. Version 1 of the format lacks them.
-WORDING = ("kind", "roles", "covariates", "shift", "over", "subset", "remarks")
-
-
-@dataclass(frozen=True)
-class Scale:
-    """The outcome's name and, if it is an ordered category, the labels of 0, 1, 2, ..."""
-
-    outcome: str = "outcome"
-    labels: tuple[str, ...] = ()
+PLAIN = (
+    *("kind", "n_obs", "seed", "model", "bootstrap", "fingerprint", "checksums"),
+    *("roles", "covariates", "shift", "over", "subset"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Size(Information):
-    """How much information stands behind one distribution."""
+class Wording:
+    """The few words that an analysis brings; `report/` makes all the sentences from them.
 
-    group: str  # the smallest that it rests on, under a name fit for a message
-    units: int  # that group's clusters, or else its rows
-    clustered: bool
-    fitted_rows: int = 0
-    coefficients: int = 0
+    Each is a template. `$outcome`, `$covariates` and the name of a role, such as `$group`, stand
+    for columns; `$first` and `$second` for the two sides of an effect; and `$moves` for a shift.
+    """
 
-    @property
-    def freedom(self) -> float:
-        """`df`, under the name by which saved files and released notebooks know it."""
-        return self.df
+    title: str = "Quantiles of $outcome"
+    scope: str = ""  # opens a finding, as in "among compliers"
+    adjusted: str = ""  # follows it, if there are covariates
+    #: For the distributions that are not values of the group: a heading, and a sentence's phrase.
+    headings: Mapping[str, str] = field(default_factory=dict)
+    places: Mapping[str, str] = field(default_factory=dict)
+    #: For the effects that are not one group minus another: a heading, and an opening sentence.
+    effects: Mapping[str, str] = field(default_factory=dict)
+    openings: Mapping[str, str] = field(default_factory=dict)
+    definition: str = ""  # of a distribution that is not observed
+    population: str = ""  # whom the result is about, if not everyone
+    assumption: str = "They need not be causal."  # of the differences
+    method: str = "$grid by $model."  # after "We estimated the distribution function of y"
+    references: Sequence[str] = ()
 
-    def pack(self) -> dict[str, Any]:
-        stored = asdict(self)
-        stored["freedom"] = str(float(stored.pop("df")))  # JSON has no infinity
-        return stored
 
-    @classmethod
-    def unpack(cls, stored: dict[str, Any]) -> "Size":
-        given: dict[str, Any] = stored | {"tail_rows": tuple(stored["tail_rows"])}
-        df = float(given.pop("freedom"))
-        return cls(df=df, **given)
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """The columns that say how the sample was drawn, and whether refits were approximated."""
+
+    weights: str | None = None
+    clusters: Sequence[str] = ()
+    strata: str | None = None
+    linearised: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Origin:
+    """The call and the rows behind a result. They stay in memory: no file or pickle has them."""
+
+    arguments: Mapping[str, Any]  # but for the data
+    sample: Sample
+    table: Callable[[], pd.DataFrame | None]  # a weak reference, as the table may be large
+    table_rows: int
+    #: If rows were pooled, this makes the draws with a weight for each row, and gives those too.
+    redraw: Callable[[], tuple[Mapping[Any, Array], Bootstrap]] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
     """Where the draws came from, and what was noticed on the way."""
 
-    estimand: str
     scale: Scale
     observed: Observed
     contrasts: Mapping[str, tuple[Any, Any]]
+    kind: str | None = None  # the name of the analysis's function
+    wording: Wording = field(default_factory=Wording)
     n_obs: int | None = None
     seed: int | None = None
     model: str | None = None
     bootstrap: str | None = None
+    sampling: Sampling = field(default_factory=Sampling)
     fingerprint: str | None = None  # equal for fits on the same bootstrap weights
+    checksums: Mapping[str, Sequence[int]] = field(default_factory=dict)  # of the columns used
     reliable_range: tuple[float, float] = (0.0, 1.0)  # beyond it a tail has too few rows
     sizes: Mapping[Any, Size] = field(default_factory=dict)  # by distribution, if known
     dropped: Mapping[str, int] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    remarks: Sequence[str] = ()  # those of the notes that are not warnings
-    kind: str | None = None  # the name of the estimand's function
+    warnings: tuple[Note, ...] = ()
+    remarks: tuple[Note, ...] = ()  # what a reader should know, although nothing is wrong
     roles: Mapping[str, str] = field(default_factory=dict)  # the column of "group", and so on
     covariates: Sequence[str] = ()
     shift: Mapping[str, float] = field(default_factory=dict)
     over: str | None = None  # the group whose covariates everyone is given
     subset: str | None = None  # the rows analysed, in words
+    origin: Origin | None = None
 
     def pack(self, keys: list[Any]) -> tuple[dict[str, Any], dict[str, Array]]:
         """A header for JSON, and arrays. Distributions go by their position in `keys`."""
@@ -83,12 +106,15 @@ class Record:
             "labels": self.scale.labels,
             "ends": [str(float(observed.low)), str(float(observed.high))],  # JSON has no infinity
             "limits": [str(float(end)) for end in observed.limits],
-            "sizes": [self.sizes[key].pack() for key in keys if key in self.sizes],
+            "sizes": [_pack_size(self.sizes[key]) for key in keys if key in self.sizes],
             "auto_support": observed.auto,
             "reliable_range": self.reliable_range,
             "dropped": dict(self.dropped),
-            "notes": self.notes,
-            **{name: getattr(self, name) for name in (*PLAIN, *WORDING)},
+            "warnings": [[note.code, note] for note in self.warnings],
+            "remarks": [[note.code, note] for note in self.remarks],
+            "wording": asdict(self.wording),
+            "sampling": asdict(self.sampling),
+            **{name: getattr(self, name) for name in PLAIN},
         }
         seen = {f"values_{keys.index(k)}": values for k, values in (observed.by_key or {}).items()}
         return header, {"values": observed.values, **seen}
@@ -112,9 +138,23 @@ class Record:
             ),
             contrasts={name: (keys[a], keys[b]) for name, (a, b) in header["contrasts"].items()},
             reliable_range=tuple(header["reliable_range"]),
-            sizes=dict(zip(keys, map(Size.unpack, header["sizes"]), strict=False)),
+            sizes=dict(zip(keys, map(_unpack_size, header["sizes"]), strict=False)),
             dropped=header["dropped"],
-            notes=tuple(header["notes"]),
+            warnings=tuple(Note(*note) for note in header["warnings"]),
+            remarks=tuple(Note(*note) for note in header["remarks"]),
+            wording=Wording(**header["wording"]),
+            sampling=Sampling(**header["sampling"]),
             **{name: header[name] for name in PLAIN},
-            **{name: header[name] for name in WORDING if name in header},
         )
+
+
+def _pack_size(size: Size) -> dict[str, Any]:
+    stored = asdict(size)
+    stored["freedom"] = str(float(stored.pop("df")))  # JSON has no infinity
+    return stored
+
+
+def _unpack_size(stored: dict[str, Any]) -> Size:
+    given: dict[str, Any] = stored | {"tail_rows": tuple(stored["tail_rows"])}
+    df = float(given.pop("freedom"))
+    return Size(df=df, **given)

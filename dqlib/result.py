@@ -22,10 +22,10 @@ from dqlib.bands.steps import Array, frozen
 from dqlib.bands.support import check_support
 from dqlib.cautions import cautions, remarks
 from dqlib.choices import INFERENCES, Inference, Shape, SupportOption
-from dqlib.errors import InputError, check_choice, warn
+from dqlib.errors import Arguments, InputError, Note, Returned, check_choice, warn
 from dqlib.files import saved
 from dqlib.names import Named
-from dqlib.parameters import Arguments, Returned, explained
+from dqlib.parameters import explained
 from dqlib.record import Record
 from dqlib.result_bands import Band, EffectBand, GapBand, ProbabilityBand, QuantileBand
 from dqlib.tables import layout
@@ -138,7 +138,7 @@ class Result:
         return construct(self._problem, self.level)
 
     @cached_property
-    def _cautions(self) -> tuple[str, ...]:
+    def _cautions(self) -> tuple[Note, ...]:
         return tuple(cautions(self._problem, self._bands, self.record, self.inference))
 
     @cached_property
@@ -189,17 +189,19 @@ class Result:
         return Named(self.record.dropped)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What a reader of the result should know, every warning included."""
-        counts = [f"Rows dropped ({why}): {rows:,}." for why, rows in self.dropped.items()]
+        counts = [
+            Note("dropped", f"Rows dropped ({why}): {rows:,}.")
+            for why, rows in self.dropped.items()
+        ]
         on_bands = remarks(self._bands, self.record, self.inference)
-        return (*counts, *self.record.notes, *self._cautions, *on_bands)
+        return (*counts, *self.record.warnings, *self.record.remarks, *self._cautions, *on_bands)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Note, ...]:
         """Those of the `notes` that are reasons to distrust the result."""
-        record = self.record
-        return (*(note for note in record.notes if note not in record.remarks), *self._cautions)
+        return (*self.record.warnings, *self._cautions)
 
     def difference(self, a: Any, b: Any, *, joint_support: Any = None) -> EffectBand:
         """Make the band for the difference between any two of the quantile functions.
@@ -378,6 +380,9 @@ class Result:
 
         Parameters
         ----------
+        $inference
+        $bands
+        $support
 
         Returns
         -------
@@ -524,37 +529,3 @@ def _test_table(decisions: Decisions) -> pd.DataFrame:
 
 def _stacked(by_key: Mapping[Any, Array]) -> Array:
     return np.stack(list(by_key.values()))
-
-
-def load(path: str | PathLike[str]) -> Result:
-    """Open a result that `Result.save` wrote, in this release or an earlier one.
-
-    Parameters
-    ----------
-    path : str or Path
-        The file. Nothing in it is run. One that is damaged, or from a newer release, is refused.
-
-    Returns
-    -------
-    Result
-
-    Examples
-    --------
-    >>> import tempfile, dqlib as dq
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     dq.quantiles(dq.example_data(), "visits", draws=200, seed=1).save(f"{folder}/fit.dq")
-    ...     dq.load(f"{folder}/fit.dq").n_obs
-    20190
-    """
-    with saved.opened(path) as (header, arrays):
-        keys = header["keys"]
-        expected = len(keys), len(arrays["thresholds"])
-        if not arrays["estimates"].shape == arrays["draws"].shape[::2] == expected:
-            raise ValueError("its arrays do not fit together")
-        return Result(
-            thresholds=arrays["thresholds"],
-            estimates=dict(zip(keys, arrays["estimates"], strict=True)),
-            draws=dict(zip(keys, arrays["draws"], strict=True)),
-            record=Record.unpack(header, arrays, keys),
-            **{name: header[name] for name in BAND_OPTIONS},
-        )

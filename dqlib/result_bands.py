@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dqlib.bands import band, effects, hypotheses
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError
-from dqlib.record import Scale
+from dqlib.sample.rows import Scale
 from dqlib.sketch import sketch_of_band
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """Small things that several test files need."""
 
+import inspect
 import json
 import shutil
 import subprocess
@@ -7,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+from dqlib.notebook.description import rehearse
 
 ROOT = Path(__file__).parents[1]
 HOSTILE = ["<b>", "50% & $x_1$", "=1+1"]
@@ -42,3 +45,9 @@ def contents(folder):
     return {
         p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()
     }
+
+
+def prepared(function, data, *columns, **options):
+    """What a call of an analysis would run, with nothing fitted."""
+    named = dict(zip(list(inspect.signature(function).parameters)[1:], columns, strict=False))
+    return rehearse(data, function.__name__, named | options)

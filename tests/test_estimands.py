@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import dqlib as dq
 from dqlib.choices import BOOTSTRAPS, MODELS
-from dqlib.sample import bootstrap
+from dqlib.sample import design
 from tests.helpers import assert_same
 
 FEW = {"draws": 19, "seed": 1}
@@ -58,7 +58,7 @@ def test_replicate_weights_multiply_the_weights_and_skip_dropped_rows(survey):
 @pytest.mark.parametrize("scheme", ["bayesian", "empirical"])
 def test_pooled_rows_draw_like_single_rows(survey, scheme, monkeypatch):
     single = dq.quantile_effect(survey, "y", "g", bootstrap=scheme, draws=4000, seed=1)
-    monkeypatch.setattr(bootstrap, "POOL_FROM", 1)
+    monkeypatch.setattr(design, "POOL_FROM", 1)
     pooled = dq.quantile_effect(survey, "y", "g", bootstrap=scheme, draws=4000, seed=1)
     assert_same(pooled, single)
     assert not np.allclose(pooled.draws[0], single.draws[0])

@@ -18,17 +18,17 @@ LAYERS = [
     ["notebook", "monte_carlo"],
     ["__init__"],
     ["analysis"],
-    ["estimators"],
-    ["files"],
-    ["sample"],
     ["result"],
     ["findings", "cautions"],
     ["result_bands"],
+    ["plots", "words", "tables"],
     ["record"],
-    ["plots", "words", "tables", "write", "saved"],
-    ["sketch", "parallel", "parameters", "limits", "choices"],
+    ["files"],
+    ["sample"],
+    ["resampling"],
+    ["estimators"],
+    ["sketch", "parallel", "parameters", "limits", "choices", "names"],
     ["bands"],
-    ["names"],
     ["errors"],
 ]
 DEPTH = {room: depth for depth, rooms in enumerate(LAYERS) for room in rooms}
@@ -57,7 +57,6 @@ def imports(module):
 
 
 def depth(module):
-    module = re.sub(r"files\.(write|saved)$", r"\1", module)
     return DEPTH[[*module.split("."), "__init__"][1]]
 
 

@@ -13,10 +13,11 @@ from distributed import Client, LocalCluster
 
 import dqlib as dq
 from dqlib.cli.main import main
-from dqlib.estimators import distributions
+from dqlib.estimators import averages
 from dqlib.paper import simulation
 from dqlib.paper.designs import PAPER_DESIGNS
 from dqlib.parallel import workers_starting
+from dqlib.resampling import bootstrap
 from tests.helpers import assert_same
 
 
@@ -39,14 +40,14 @@ def test_workers_change_no_number(survey, backend):
 
 
 def test_few_heavy_draws_are_shared_too_and_change_no_number(survey, monkeypatch):
-    blocks, original = [], distributions.map_blocks
+    blocks, original = [], bootstrap.map_blocks
 
     def spy(job, each, **options):
         blocks.append(each)
         return original(job, each, **options)
 
-    monkeypatch.setattr(distributions, "HEAVY", 0)
-    monkeypatch.setattr(distributions, "map_blocks", spy)
+    monkeypatch.setattr(bootstrap, "HEAVY", 0)
+    monkeypatch.setattr(bootstrap, "map_blocks", spy)
     options = {"covariates": "x + c", "draws": 200, "seed": 1}
     alone = dq.quantile_effect(survey, "y", "g", n_jobs=1, **options)
     assert blocks[-1] == [range(104), range(104, 200)]
@@ -54,7 +55,8 @@ def test_few_heavy_draws_are_shared_too_and_change_no_number(survey, monkeypatch
 
 
 def test_workers_that_start_early_survive_an_error_and_change_no_number(survey, monkeypatch):
-    monkeypatch.setattr(distributions, "HEAVY", 0)
+    monkeypatch.setattr(averages, "HEAVY", 0)
+    monkeypatch.setattr(bootstrap, "HEAVY", 0)
     monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     with pytest.raises(ZeroDivisionError), workers_starting(2, count=2):
         _ = 1 / 0
@@ -84,7 +86,7 @@ def test_dask_changes_no_number(survey, client):
 class Watched:
     """A job that logs where it arrives and runs, and kills its worker once, part-way."""
 
-    job: distributions.DrawBlock
+    job: bootstrap.DrawBlock
     folder: Path
     fatal: bool
 
@@ -108,9 +110,9 @@ class Watched:
 def test_data_go_once_to_each_worker_and_survive_its_death(
     survey, client, tmp_path, monkeypatch, fatal
 ):
-    expected, plain = fit(survey), distributions.DrawBlock
+    expected, plain = fit(survey), bootstrap.DrawBlock
     monkeypatch.setattr(
-        distributions, "DrawBlock", lambda *args: Watched(plain(*args), tmp_path, fatal)
+        bootstrap, "DrawBlock", lambda *args: Watched(plain(*args), tmp_path, fatal)
     )
     with joblib.parallel_config(backend="dask"):
         assert_same(fit(survey), expected, "draws", atol=0)

@@ -55,7 +55,7 @@ def run(file, monkeypatch):
         shown, scope = [], {}
         monkeypatch.setattr(report, "display", lambda *blocks: shown.extend(map(repr, blocks)))
         for cell in CELLS:
-            exec(call if call and "listening" in cell.source else cell.source, scope)
+            exec(call if call and "fit = dq." in cell.source else cell.source, scope)
             if "parameters" in cell.metadata["tags"]:
                 scope |= parameters_of(file, flags)
         return scope, shown
@@ -102,15 +102,13 @@ def test_a_report_tells_of_what_ran_and_its_code_repeats_it(run, flags, said, un
 
 
 def test_a_report_follows_an_edited_call(run):
-    call = (
-        "with log.listening():\n    fit = dq.quantiles(data[50:], 'w', draws=39).replace(level=0.9)"
-    )
+    call = "fit = dq.quantiles(data[50:], 'w', draws=39).replace(level=0.9)"
     _, shown = run("--outcome y --group g --weights w", call)
     assert shown[0] == "Quantiles of w"
     assert all(text in shown[-1] for text in ("Your own changes", "level=0.9", "seed="))
     assert "weight" not in shown[-1]
-    with pytest.raises(dq.InputError, match="listening"):
-        run("--outcome y", "fit = dq.quantiles(data, 'y', draws=39)")
+    with pytest.raises(dq.InputError, match="not a loaded one or from_draws"):
+        run("--outcome y", "fit = dq.from_draws([0], {'a': [1]}, {'a': [[1]] * 39})")
 
 
 def test_non_answers_come_first_and_the_flag_that_is_named_removes_them(run):

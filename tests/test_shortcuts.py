@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import dqlib as dq
 from dqlib.estimators.linearised import far_from_range
-from dqlib.sample.bootstrap import POOL_FROM
+from dqlib.sample.design import POOL_FROM
 
 
 @pytest.fixture(scope="module")

@@ -64,7 +64,7 @@ def test_a_draw_is_the_estimate_under_its_weights(survey, model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_multiplier_bootstrap_is_the_derivative_of_the_refit(survey, model, monkeypatch):
-    from dqlib.sample.bootstrap import Bootstrap
+    from dqlib.resampling.bootstrap import Bootstrap
 
     original = Bootstrap.weights
     monkeypatch.setattr(Bootstrap, "weights", lambda *args: 1 + (original(*args) - 1) / 400)

@@ -9,9 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dqlib as dq
-from dqlib.analysis.pipeline import PLANNERS
 from dqlib.choices import BOOTSTRAPS
-from tests.helpers import ROOT, assert_same, reference
+from tests.helpers import ROOT, assert_same, prepared, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
 R = reference("survey")
@@ -76,7 +75,7 @@ def test_several_columns_name_a_cluster(data):
 def test_fay_weights_agree_with_r(data, options):
     fit = dq.quantiles(data, "visits", **FAY | options)
     assert_like_r(fit, R["stratified_survey"]["fay_0.5"], 1e-6)
-    assert fit.record.notes == fit.record.remarks
+    assert fit.record.warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -148,8 +147,8 @@ def test_weights_keep_each_stratum_whole_and_have_variance_one(sizes, scheme):
     stratum = np.repeat(np.arange(len(sizes)), sizes)
     table = pd.DataFrame({"h": stratum, "y": np.arange(len(stratum))})
     options = {"strata": "h", "bootstrap": scheme, "draws": 300, "seed": 1}
-    bootstrap = PLANNERS["quantiles"](table, "y", **options).bootstrap
-    weights = bootstrap.weights(range(bootstrap.draws))[bootstrap.unit]
+    bootstrap = prepared(dq.quantiles, table, "y", **options).bootstrap
+    weights = bootstrap.weights(range(bootstrap.refits))[bootstrap.unit]
     totals = pd.DataFrame(weights).groupby(stratum).mean()
     np.testing.assert_allclose(totals, 1, atol=1e-6)
     draws = bootstrap.to_draws(np.vstack([np.ones(len(table)), weights.T]))[1:]
@@ -192,7 +191,7 @@ def test_each_kind_of_replicates_has_its_scale(data, kind):
     fit = dq.quantiles(table, "visits", **QUICK | options)
     design = "strata_ignored" if kind == "jk1" else "strata_and_psu"
     assert_like_r(fit, R["stratified_survey"][design], 0.02)
-    assert fit.record.notes == fit.record.remarks
+    assert fit.record.warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -264,7 +263,7 @@ def test_each_way_to_write_a_subset(survey):
         *(keep, keep[::-1], keep.to_numpy(), list(keep), table["nullable"] == 1),
     ]
     for subset in ways:
-        rows = PLANNERS["quantiles"](table, "y", subset=subset).sample.rows
+        rows = prepared(dq.quantiles, table, "y", subset=subset).plan.sample.rows
         np.testing.assert_array_equal(rows, np.flatnonzero(keep))
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import dqlib as dq
-from dqlib.analysis.pipeline import PLANNERS
+from tests.helpers import prepared
 
 
 def normal_rows(n):
@@ -15,7 +15,7 @@ def normal_rows(n):
 
 
 def grid(n, **options):
-    return PLANNERS["quantile_effect"](normal_rows(n), "y", "g", **options).thresholds
+    return prepared(dq.quantile_effect, normal_rows(n), "y", "g", **options).thresholds
 
 
 def rounds(fit):

@@ -1,1 +1,1 @@
-"""The estimands, each in one place, and the one pipeline that they share."""
+"""A file for each public function, and the one pipeline that they share."""

@@ -1,5 +1,7 @@
 """The effect of a treatment on those whom an instrument moves (Abadie 2002)."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.options import Options
-from dqlib.analysis.pipeline import Analysis, Plan, estimand
-from dqlib.analysis.prepare import prepare, two_valued
+from dqlib.analysis.averaging import Averaging
+from dqlib.analysis.call import Call
+from dqlib.analysis.pipeline import Plan, run
 from dqlib.bands.algorithm import robust_standard_error
 from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.choices import (
@@ -27,17 +29,34 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.errors import InputError
+from dqlib.errors import InputError, Note
 from dqlib.estimators.cells import Average
-from dqlib.names import resolve
-from dqlib.sample.bootstrap import Bootstrap
-from dqlib.sample.rows import Groups, Request, Sample
+from dqlib.estimators.interface import Estimates, Estimator
+from dqlib.parameters import explained
+from dqlib.record import Wording
+from dqlib.resampling.bootstrap import Bootstrap
+from dqlib.result import Result
+from dqlib.sample.rows import Groups, Sample
 
+WORDING = Wording(
+    title="Quantiles of $outcome by $treatment, among compliers",
+    scope="among compliers",
+    adjusted="at equal $covariates",
+    population="Compliers are those for whom $instrument changes $treatment.",
+    assumption="They are causal only if $instrument is as good as randomly assigned"
+    "$given_covariates, acts only through $treatment, and moves nobody the other way.",
+    method="among compliers, $grid and under each value of $treatment, with $instrument as the "
+    "instrument (Abadie 2002), by $model$averaged.",
+    references=(
+        "Abadie, A. (2002). Bootstrap tests for distributional treatment effects in instrumental "
+        "variable models. Journal of the American Statistical Association 97(457), 284–292.",
+    ),
+)
 #: The squared t-statistic below which a first stage is called weak.
 WEAK = 10
 
 
-@estimand
+@explained
 def complier_effect(
     data: pd.DataFrame,
     outcome: Column,
@@ -66,7 +85,7 @@ def complier_effect(
     overlap: Overlap = "raise",
     n_jobs: int | None = None,
     progress: bool = True,
-) -> Analysis:
+) -> Result:
     """Estimate a treatment's quantile effects when only an offer of it was random.
 
     The effects are those on the compliers, who take the treatment if and only if the instrument
@@ -75,6 +94,7 @@ def complier_effect(
 
     Parameters
     ----------
+    $data
     treatment : column name
         What each person did, with two values.
     instrument : column name
@@ -82,9 +102,18 @@ def complier_effect(
     baseline : a value of `treatment`, optional
         The value that means "untreated", and is subtracted. By default it is the first in sorted
         or category order, which is wrong for "enrolled" and "not enrolled".
+    $covariates
     model : {"logit", "probit", "cloglog", "cauchit", "linear", "poisson_link"}
         The link of the yes-or-no regressions on the covariates, one for each threshold. The links
         seldom differ much, so keep "logit" unless you want to check that.
+    $inference
+    $design
+    $thresholds
+    $support
+    $bands
+    $resampling
+    $overlap
+    $running
 
     Returns
     -------
@@ -103,52 +132,65 @@ def complier_effect(
     >>> fit.effects["1 - 0"].values(0.5)
     array([2.])
     """
-    options = Options.among(locals())
-    if model == "poisson":
+    return run(plan, Call.of(locals()))
+
+
+def plan(call: Call) -> Plan:
+    if call.model == "poisson":
         raise InputError(
             "model='poisson' cannot describe the outcome and the treatment jointly, as "
             "complier_effect must. Use model='poisson_link' or 'logit'."
         )
-    groups = {"instrument": instrument, "treatment": treatment}
-    request = Request(data=data, outcome=outcome, groups=groups, covariates=covariates)
-    return prepare(request, partial(_plan, baseline=baseline), options)
-
-
-def _plan(sample: Sample, baseline: Any) -> Plan:
-    arms = two_valued(sample, "instrument")
-    taken = two_valued(sample, "treatment")
-    untreated = taken.keys[0] if baseline is None else resolve(baseline, taken.keys, "baseline")
-    (treated,) = (key for key in taken.keys if key != untreated)
-    return Plan(
+    averaging = Averaging.of(call, call.request("instrument", "treatment"), _averages)
+    arms, taken = (averaging.sample.groups[role] for role in ("instrument", "treatment"))
+    untreated = taken.find(call["baseline"], "baseline")
+    treated = taken.other(untreated)
+    return averaging.plan(
         kind="complier_effect",
-        title=f"Effect of {taken.name} on the compliers' quantiles",
-        averages={
-            (state, arm): Average(arms.codes == arm, over=sample.everyone, event=taken.rows(state))
+        wording=WORDING,
+        estimator=partial(_estimator, averaging),
+        distributions={
+            state: averaging.distribution(taken.rows(state), *averaging.averages)
             for state in taken.keys
-            for arm in (0, 1)
         },
         contrasts={f"{treated} - {untreated}": (treated, untreated)},
-        rows={state: taken.rows(state) for state in taken.keys},
-        combine=partial(_compliers, taken, arms),
+        check=partial(_check_first_stage, taken, arms),
     )
 
 
-def _compliers(
-    taken: Groups, arms: Groups, averages: dict[Any, Array], bootstrap: Bootstrap
-) -> tuple[dict[Any, Array], list[str]]:
+def _averages(sample: Sample) -> dict[Any, Average]:
+    """P(Y <= y, D = d) for each value d of the treatment, in each arm of the instrument."""
+    arms, taken = sample.two_valued("instrument"), sample.two_valued("treatment")
+    return {
+        (state, arm): Average(arms.codes == arm, over=sample.everyone, event=taken.rows(state))
+        for state in taken.keys
+        for arm in (0, 1)
+    }
+
+
+def _estimator(averaging: Averaging, thresholds: Array, bootstrap: Bootstrap) -> Estimator:
+    """One more threshold, above every outcome, gives P(D = d)."""
+    sample = averaging.sample
+    top = max(sample.outcome.max(), thresholds[-1])
+    combine = partial(_compliers, sample.groups["treatment"].keys)
+    return averaging.estimator(np.append(thresholds, top), bootstrap, combine)
+
+
+def _compliers(states: list[Any], averages: Estimates) -> Estimates:
     """The instrument's effect on P(Y <= y, D = d) over its effect on P(D = d)."""
-    moved = {state: averages[state, 1] - averages[state, 0] for state in taken.keys}
-    first_stage = bootstrap.to_draws(moved[taken.keys[1]][:, -1:])
-    cautions = _check_first_stage(taken, arms, first_stage)
+    moved = {state: averages.cdfs[state, 1] - averages.cdfs[state, 0] for state in states}
     # A resampled first stage can be exactly zero; the draw is then as far out as any can be.
     cdfs = {
         state: f[:, :-1] / np.where(np.abs(f[:, -1:]) < TOLERANCE, TOLERANCE, f[:, -1:])
         for state, f in moved.items()
     }
-    return cdfs, cautions
+    return replace(averages, cdfs=cdfs, statistics={"first stage": moved[states[1]][:, -1:]})
 
 
-def _check_first_stage(taken: Groups, arms: Groups, first_stage: Array) -> list[str]:
+def _check_first_stage(
+    taken: Groups, arms: Groups, statistics: Mapping[str, Array]
+) -> Iterator[Note]:
+    first_stage = statistics["first stage"]
     share = abs(first_stage[0, 0])
     error = robust_standard_error(first_stage[1:])[0]
     if share < TOLERANCE:
@@ -156,10 +198,10 @@ def _check_first_stage(taken: Groups, arms: Groups, first_stage: Array) -> list[
             f"The first stage is zero: the instrument {arms.name!r} does not move {taken.name!r}, "
             "so there are no compliers."
         )
-    if share**2 >= WEAK * error**2:
-        return []
-    return [
-        f"Weak first stage: the instrument {arms.name!r} moves {taken.name!r} by {share:.3f} "
-        f"(standard error {error:.3f}; F = {(share / error) ** 2:.1f}, below {WEAK}). "
-        "The bands may not cover."
-    ]
+    if share**2 < WEAK * error**2:
+        yield Note(
+            "weak-first-stage",
+            f"Weak first stage: the instrument {arms.name!r} moves {taken.name!r} by {share:.3f} "
+            f"(standard error {error:.3f}; F = {(share / error) ** 2:.1f}, below {WEAK}). "
+            "The bands may not cover.",
+        )

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.options import Options
-from dqlib.analysis.pipeline import Analysis, Plan, estimand
-from dqlib.analysis.prepare import prepare, require_covariates, two_valued
+from dqlib.analysis.averaging import Averaging, require_covariates
+from dqlib.analysis.call import Call
+from dqlib.analysis.pipeline import Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -27,10 +27,34 @@ from dqlib.choices import (
 from dqlib.errors import InputError
 from dqlib.estimators.cells import Average
 from dqlib.names import resolve
-from dqlib.sample.rows import Request, Sample
+from dqlib.parameters import explained
+from dqlib.record import Wording
+from dqlib.result import Result
+from dqlib.sample.rows import Sample
+
+WORDING = Wording(
+    title="The gap in $outcome by $group, decomposed",
+    headings={"counterfactual": "counterfactual"},
+    places={"counterfactual": "in the counterfactual"},
+    effects={
+        "observed": "observed gap ($group: $first minus $second)",
+        "composition": "composition (goes with the covariates)",
+        "unexplained": "unexplained (remains at equal covariates)",
+    },
+    openings={
+        "observed": "The observed gap.",
+        "composition": "Composition, the part of the gap that goes with the covariates.",
+        "unexplained": "The unexplained part, which remains at equal covariates.",
+    },
+    definition="The counterfactual is the distribution that $group = $first would have with the "
+    "covariates of $group = $second.",
+    assumption="The split depends on the covariates at hand ($covariates) and on the reference "
+    "group. Neither part is a cause.",
+    method="in each group of $group, $grid. $definition It comes from $model.",
+)
 
 
-@estimand
+@explained
 def decompose(
     data: pd.DataFrame,
     outcome: Column,
@@ -58,7 +82,7 @@ def decompose(
     overlap: Overlap = "raise",
     n_jobs: int | None = None,
     progress: bool = True,
-) -> Analysis:
+) -> Result:
     """Split the gap between two groups' quantiles into what the covariates explain, and the rest.
 
     The counterfactual is the distribution that the reference group would have with the other
@@ -67,11 +91,22 @@ def decompose(
 
     Parameters
     ----------
+    $data
     group : column name
         A column with exactly two values.
     reference : a value of `group`
         The group whose outcomes, given the covariates, make the counterfactual. The gap is this
         group minus the other. The other choice splits the same gap differently.
+    $covariates
+    $model
+    $inference
+    $design
+    $thresholds
+    $support
+    $bands
+    $resampling
+    $overlap
+    $running
 
     Returns
     -------
@@ -89,28 +124,36 @@ def decompose(
     >>> list(fit.effects)
     ['observed', 'composition', 'unexplained']
     """
-    options = Options.among(locals())
-    request = Request(data=data, outcome=outcome, groups={"group": group}, covariates=covariates)
-    return prepare(request, partial(_plan, reference=reference), options)
+    return run(plan, Call.of(locals()))
 
 
-def _plan(sample: Sample, reference: Any) -> Plan:
-    groups = two_valued(sample, "group")
-    require_covariates(sample, "decompose")
-    if "counterfactual" in groups.keys:
-        raise InputError(f"Rename the value 'counterfactual' of {groups.name!r}: it is a key.")
-    first = resolve(reference, groups.keys, "reference group")
-    (second,) = (key for key in groups.keys if key != first)
-    rows = {key: groups.rows(key) for key in groups.keys}
-    observed = {key: Average(fit) for key, fit in rows.items()}
-    return Plan(
+def plan(call: Call) -> Plan:
+    averaging = Averaging.of(call, call.request("group"), partial(_averages, call))
+    first, second = _sides(call, averaging.sample)
+    return averaging.plan(
         kind="decompose",
-        title=f"Decomposition by {groups.name} ({first} minus {second})",
-        averages={**observed, "counterfactual": Average(rows[first], over=rows[second])},
+        wording=WORDING,
         contrasts={
             "observed": (first, second),
             "composition": (first, "counterfactual"),
             "unexplained": ("counterfactual", second),
         },
-        rows={**rows, "counterfactual": rows[first]},
     )
+
+
+def _sides(call: Call, sample: Sample) -> tuple[Any, Any]:
+    """The reference group, and the other one."""
+    groups = sample.two_valued("group")
+    require_covariates(sample, "decompose")
+    if "counterfactual" in groups.keys:
+        raise InputError(f"Rename the value 'counterfactual' of {groups.name!r}: it is a key.")
+    reference = resolve(call["reference"], groups.keys, "reference group")
+    return reference, groups.other(reference)
+
+
+def _averages(call: Call, sample: Sample) -> dict[Any, Average]:
+    """Each group as observed, and the reference group's model on the other's covariates."""
+    groups = sample.groups["group"]
+    reference, other = map(groups.rows, _sides(call, sample))
+    observed = {key: Average(groups.rows(key)) for key in groups.keys}
+    return {**observed, "counterfactual": Average(reference, over=other)}

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dqlib.bands.steps import TOLERANCE, Array, frozen, numbers
-from dqlib.bands.support import Observed
 from dqlib.choices import Inference, Shape, SupportOption
 from dqlib.errors import InputError, listing, native
 from dqlib.parameters import explained
-from dqlib.record import Record, Scale
+from dqlib.record import Record
 from dqlib.result import Result
+from dqlib.sample.rows import Scale
+from dqlib.sample.thresholds import Observed
 
 
 @explained
@@ -41,6 +42,8 @@ def from_draws(
     draws : dict of arrays
         For each name, an array (draws, thresholds). Row b of every array must come from the same
         bootstrap sample, which is what makes the bands joint.
+    $inference
+    $bands
     support : {"integers", "observed", "continuous"}, list of numbers, or dict, optional
         The values that the outcome can take. The default is the thresholds, so give it if there
         are others. "integers" and "continuous" have infinite ends, unless the estimates leave no
@@ -63,7 +66,6 @@ def from_draws(
     points, samples = _checked(estimates, draws, grid)
     first, *others = points
     record = Record(
-        estimand="Quantiles",
         scale=Scale(),
         observed=_observed(grid, points),
         contrasts={f"{key} - {first}": (key, first) for key in others},

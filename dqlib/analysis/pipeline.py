@@ -1,162 +1,270 @@
-"""The one path of every analysis: table, sample, distribution functions for each draw, bands."""
+"""The one path of every analysis: its plan, the thresholds, the draws, and the result.
 
-import functools
-import inspect
-from collections.abc import Callable, Mapping
-from contextvars import ContextVar
-from dataclasses import dataclass, field
-from typing import Any, ParamSpec
+An analysis is a function from a `Call` to a `Plan`. `run` does all the rest.
+"""
+
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from dqlib.analysis.options import Options
+from dqlib.analysis.call import Call
 from dqlib.bands.steps import Array
-from dqlib.bands.support import Observed
-from dqlib.errors import InputError, warn
-from dqlib.estimators.cells import Average, Cells
-from dqlib.estimators.distributions import Estimation
+from dqlib.errors import InputError, Note, check_size, warn
+from dqlib.estimators.interface import Estimates, Estimator
+from dqlib.limits import MAX_STORED, MAX_WORKING
 from dqlib.parallel import single_threaded
-from dqlib.parameters import explained
-from dqlib.record import Record, Size
+from dqlib.record import Origin, Record, Sampling, Wording
+from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.result import Result
-from dqlib.sample.bootstrap import Bootstrap
+from dqlib.sample.design import Size, can_pool, measure_groups, pooled
+from dqlib.sample.non_answers import labelled_code_remarks, non_answer_cautions
 from dqlib.sample.rows import Sample
-from dqlib.sample.thresholds import reliable_range
+from dqlib.sample.thresholds import (
+    Observed,
+    choose_thresholds,
+    observe,
+    reliable_range,
+    rounding_remarks,
+)
 
-Arguments = ParamSpec("Arguments")
-#: Turns the averages (row 0 the estimate, then the refits) into distributions, with any warnings.
-Combine = Callable[[dict[Any, Array], Bootstrap], tuple[dict[Any, Array], list[str]]]
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Distribution:
+    """What the pipeline must know of one of the distributions that an estimator gives."""
+
+    rows: Array  # those whose outcomes it can take
+    rests_on: Array | None = None  # those whose sampling error it has, if not just `rows`
+    #: The rows and the coefficients of its thinnest model, if it has any.
+    fitted_rows: int = 0
+    coefficients: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
-    """An estimand: which averages to estimate, and which differences to report."""
+    """What an analysis estimates, on which sample, and what it is called."""
 
     kind: str  # the name of its function
-    title: str
-    averages: Mapping[Any, Average]
+    wording: Wording
+    sample: Sample
+    #: Makes the estimator, given the thresholds and the resampling that it will be run under.
+    estimator: Callable[[Array, Bootstrap], Estimator]
+    distributions: Mapping[Any, Distribution]
     contrasts: Mapping[str, tuple[Any, Any]]
-    rows: Mapping[Any, Array]  # whose outcomes each distribution's support must hold
-    combine: Combine | None = None  # its averages get a last column, above every outcome
+
+    #: Reads the estimate and the draws of the estimator's `statistics`, and warns or refuses.
+    check: Callable[[Mapping[str, Array]], Iterable[Note]] | None = None
+    warnings: Sequence[Note] = ()
+    remarks: Sequence[Note] = ()
+    #: The most that the estimator tells apart within a group. Rows that it cannot tell apart
+    #: share one weight in a large sample.
+    sees: Literal["rows", "values", "thresholds"] = "rows"
+    ends: tuple[float, float] | None = None  # of the outcome, if estimates reach past the sample
+    model: str | None = None
+    widths: Sequence[int] = ()  # the coefficients of each function fitted; 0 for plain shares
     shift: Mapping[str, float] = field(default_factory=dict)
-    cautions: tuple[str, ...] = ()
     over: str | None = None  # the group that the effect is on, if not everyone
+
+
+Planner = Callable[[Call], Plan]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
-    """A checked request. Nothing has been fitted yet, and no bad input remains to be found."""
+    """A plan that is ready to run. Nothing is fitted yet, and no bad input remains to be found."""
 
-    sample: Sample
     plan: Plan
-    cells: Mapping[Any, Cells]
-    options: Options
     thresholds: Array
-    observed: Observed
     bootstrap: Bootstrap
-    sizes: Mapping[Any, Size]
-    cautions: tuple[str, ...]  # become warnings and notes
-    remarks: tuple[str, ...]  # become notes
+    record: Record
 
-    def run(self) -> Result:
-        averages, from_fitting = self._estimation().run()
-        cdfs, from_combining = self._distributions(averages)
-        cautions = (*self.cautions, *from_fitting, *from_combining)
-        for message in cautions:
-            warn(message)
-        return self._result(cdfs, self._record(cautions))
 
-    def _estimation(self) -> Estimation:
-        thresholds = self.thresholds
-        if self.plan.combine:
-            thresholds = np.append(thresholds, max(self.sample.outcome.max(), thresholds[-1]))
-        return Estimation(
-            sample=self.sample,
-            averages=self.plan.averages,
-            cells=self.cells,
-            model=self.options.model,
-            thresholds=thresholds,
-            bootstrap=self.bootstrap,
-            n_jobs=self.options.n_jobs,
-            progress=self.options.progress,
-            refit_range=self._refit_range(),
-            magnification=self.bootstrap.magnification,
+def run(planner: Planner, call: Call) -> Result:
+    """Estimate on the sample and on each draw, and make the bands."""
+    analysis = prepare(planner, call)
+    drawn, trouble = _draw(analysis.plan, analysis.thresholds, analysis.bootstrap, call)
+    record = replace(analysis.record, warnings=(*analysis.record.warnings, *trouble))
+    for note in record.warnings:
+        warn(note)
+    return Result(
+        thresholds=analysis.thresholds,
+        estimates={key: values[0] for key, values in drawn.cdfs.items()},
+        draws={key: values[1:] for key, values in drawn.cdfs.items()},
+        level=call.level,
+        quantile_range=call.quantile_range,
+        shape=call.shape,
+        support=call.support,
+        record=record,
+        inference=call.inference,
+    )
+
+
+def _draw(
+    plan: Plan, thresholds: Array, bootstrap: Bootstrap, call: Call
+) -> tuple[Estimates, list[Note]]:
+    with single_threaded():
+        estimator = plan.estimator(thresholds, bootstrap)
+    drawn, trouble = bootstrap.run(estimator, n_jobs=call.n_jobs, progress=call.progress)
+    if plan.check:
+        trouble += plan.check(drawn.statistics)
+    if not all(np.isfinite(values).all() for values in drawn.cdfs.values()):
+        raise InputError("The model gave undefined values; check the covariates for outliers.")
+    return drawn, trouble
+
+
+def prepare(planner: Planner, call: Call) -> Analysis:
+    """Check everything, and settle the sample, its resampling and the thresholds."""
+    with single_threaded():
+        plan = planner(call)
+    sample, request = plan.sample, call.request()
+    observed = _observed(plan, call)
+    reweighting = call.scheme.reweighting(sample, request)
+    thresholds, bootstrap = _thresholds_and_pools(plan, call, reweighting.bootstrap)
+    origin = _origin(call, sample)
+    if bootstrap.pool_sizes is not None:
+        redraw = partial(_draw_unpooled, planner, _on_its_sample(call, sample), thresholds)
+        origin = replace(origin, redraw=redraw)
+    record = Record(
+        kind=plan.kind,
+        wording=plan.wording,
+        scale=sample.scale,
+        observed=observed,
+        contrasts=plan.contrasts,
+        n_obs=len(sample.rows),
+        seed=call.scheme.seed,
+        model=plan.model,
+        bootstrap=bootstrap.scheme,
+        sampling=Sampling(
+            weights=None if request.weights is None else str(request.weights),
+            clusters=tuple(map(str, request.clusters)),
+            strata=None if request.strata is None else str(request.strata),
+            linearised=bootstrap.linearised,
+        ),
+        fingerprint=bootstrap.fingerprint(sample.rows, sample.order),
+        checksums=sample.checksums(reweighting.bootstrap.unit),
+        reliable_range=reliable_range(sample),
+        sizes=_sizes(plan, bootstrap),
+        dropped=sample.dropped,
+        warnings=(
+            *non_answer_cautions(request, sample),
+            *plan.warnings,
+            *reweighting.warnings,
+        ),
+        remarks=(
+            *reweighting.remarks,
+            *plan.remarks,
+            *_remarks(sample, call),
+            *rounding_remarks(sample, thresholds, observed.values, call.quantile_range),
+            *labelled_code_remarks(sample, request.data.attrs),
+        ),
+        roles={role: str(groups.name) for role, groups in sample.groups.items()},
+        covariates=tuple(map(str, sample.covariates)),
+        shift=plan.shift,
+        over=plan.over,
+        subset=sample.subset,
+        origin=origin,
+    )
+    return Analysis(plan=plan, thresholds=thresholds, bootstrap=bootstrap, record=record)
+
+
+def _observed(plan: Plan, call: Call) -> Observed:
+    """What the sample shows of the outcome's values, checked against the support option."""
+    seen = {key: plan.sample.values_in(each.rows) for key, each in plan.distributions.items()}
+    observed = replace(observe(plan.sample), by_key=seen)
+    if plan.ends:
+        observed = replace(observed, low=plan.ends[0], high=plan.ends[1])
+    observed.supports(call.support, list(seen))
+    return observed
+
+
+class Cost(NamedTuple):
+    """A size that grows by `each` with every threshold."""
+
+    what: str
+    each: int
+    limit: int
+    remedy: str
+
+
+def _costs(plan: Plan, bootstrap: Bootstrap) -> list[Cost]:
+    fewer = "Use fewer thresholds"
+    stored = bootstrap.n_draws * len(plan.widths or plan.distributions)
+    hessians = sum(width**2 for width in plan.widths)
+    influences = bootstrap.n_units * sum(map(bool, plan.widths)) if bootstrap.linearised else 0
+    return [
+        Cost("Draws x thresholds x distributions", stored, MAX_STORED, f"{fewer} or draws."),
+        Cost("Thresholds x squared columns", hessians, MAX_WORKING, f"{fewer} or covariates."),
+        Cost("Thresholds x rows x models", influences, MAX_WORKING, f"{fewer}."),
+    ]
+
+
+def _thresholds_and_pools(plan: Plan, call: Call, bootstrap: Bootstrap) -> tuple[Array, Bootstrap]:
+    """The thresholds that the size limits allow, and the bootstrap on as few units as it can be."""
+    sample = plan.sample
+    values, position = sample.distinct
+    pools = plan.sees != "rows" and can_pool(bootstrap, sample, call.request())
+    if pools:
+        bootstrap = pooled(bootstrap, sample, kind=position)
+    costs = _costs(plan, bootstrap)
+    room = min(cost.limit // cost.each for cost in costs if cost.each)
+    thresholds = choose_thresholds(sample, call.thresholds, call.quantile_range, room)
+    for cost in costs:
+        check_size(cost.what, cost.each * len(thresholds), cost.limit, cost.remedy)
+    is_default_grid = call.thresholds is None and len(thresholds) < len(values)
+    if pools and plan.sees == "thresholds" and is_default_grid:
+        bootstrap = pooled(bootstrap, sample, kind=sample.levels(thresholds))
+    return thresholds, bootstrap
+
+
+def _sizes(plan: Plan, bootstrap: Bootstrap) -> dict[Any, Size]:
+    """For each distribution, the smallest group that it rests on, and its thinnest model."""
+    groups = measure_groups(plan.sample, bootstrap)
+    sizes = {}
+    for key, each in plan.distributions.items():
+        used = each.rows if each.rests_on is None else each.rests_on
+        involved = [size for rows, size in groups if used[rows].any()]
+        sizes[key] = replace(
+            min(involved, key=lambda size: size.effective),
+            df=min(size.df for size in involved),
+            fitted_rows=each.fitted_rows,
+            coefficients=each.coefficients,
         )
+    return sizes
 
-    def _refit_range(self) -> tuple[float, float] | None:
-        """Only a bootstrap of our own, on the default grid, may linearise the far tails."""
-        is_drawn = self.bootstrap.scheme in ("bayesian", "empirical")
-        if is_drawn and self.options.thresholds is None and not self.plan.combine:
-            return self.options.quantile_range
-        return None
 
-    def _distributions(self, averages: dict[Any, Array]) -> tuple[dict[Any, Array], list[str]]:
-        combine = self.plan.combine
-        cdfs, cautions = combine(averages, self.bootstrap) if combine else (averages, [])
-        if not all(np.isfinite(values).all() for values in cdfs.values()):
-            raise InputError("The model gave undefined values; check the covariates for outliers.")
-        with single_threaded():
-            return {key: self.bootstrap.to_draws(values) for key, values in cdfs.items()}, cautions
-
-    def _record(self, cautions: tuple[str, ...]) -> Record:
-        sample = self.sample
-        has_model = sample.design or any(each.bases for each in self.cells.values())
-        return Record(
-            estimand=self.plan.title,
-            scale=sample.scale,
-            observed=self.observed,
-            contrasts=self.plan.contrasts,
-            n_obs=len(sample.rows),
-            seed=self.options.seed,
-            model=self.options.model if has_model else None,
-            bootstrap=self.bootstrap.scheme,
-            fingerprint=self.bootstrap.fingerprint(sample),
-            reliable_range=reliable_range(sample),
-            sizes=self.sizes,
-            dropped=sample.dropped,
-            notes=(*cautions, *self.remarks),
-            remarks=self.remarks,
-            kind=self.plan.kind,
-            roles={role: str(groups.name) for role, groups in sample.groups.items()},
-            covariates=tuple(map(str, sample.design.sources)) if sample.design else (),
-            shift=self.plan.shift,
-            over=self.plan.over,
-            subset=sample.subset,
+def _remarks(sample: Sample, call: Call) -> Iterator[Note]:
+    if labels := sample.scale.labels:
+        yield Note(
+            "categories",
+            f"The categories are numbered from 0 ({labels[0]}) to {len(labels) - 1} "
+            f"({labels[-1]}); an effect counts steps between them.",
         )
-
-    def _result(self, cdfs: dict[Any, Array], record: Record) -> Result:
-        return Result(
-            thresholds=self.thresholds,
-            estimates={key: values[0] for key, values in cdfs.items()},
-            draws={key: values[1:] for key, values in cdfs.items()},
-            level=self.options.level,
-            quantile_range=self.options.quantile_range,
-            shape=self.options.shape,
-            support=self.options.support,
-            record=record,
-            inference=self.options.inference,
-        )
+    if (draws := call.scheme.draws) < 200:
+        yield Note("few-draws", f"With only {draws} draws the bands vary with the seed; use 1,000.")
 
 
-#: For each estimand's name, the function that takes its arguments and stops short of fitting.
-PLANNERS: dict[str, Callable[..., Analysis]] = {}
-Listener = Callable[[str, dict[str, Any], Analysis], None]
-#: If set, it is told of each call of an estimand: its name, the arguments given, the analysis.
-LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)
+def _origin(call: Call, sample: Sample) -> Origin:
+    return Origin(
+        arguments={name: value for name, value in call.given.items() if name != "data"},
+        sample=replace(sample, design=None),
+        table=weakref.ref(call["data"]),
+        table_rows=len(call["data"]),
+    )
 
 
-def estimand(planner: Callable[Arguments, Analysis]) -> Callable[Arguments, Result]:
-    """Make a function that prepares an analysis into the public one, which also runs it."""
-    prepare = PLANNERS[planner.__name__] = explained(planner)
+def _on_its_sample(call: Call, sample: Sample) -> Call:
+    """The call with the rows and columns that it used in place of the whole table."""
+    return replace(call, given={**call.given, "data": sample.frame, "subset": None})
 
-    @functools.wraps(prepare)
-    def run(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        analysis = prepare(*args, **keywords)
-        if listener := LISTENER.get():
-            given = inspect.signature(planner).bind(*args, **keywords).arguments
-            listener(planner.__name__, given, analysis)
-        return analysis.run()
 
-    vars(run)["__signature__"] = inspect.signature(planner).replace(return_annotation=Result)
-    run.__annotations__ = planner.__annotations__ | {"return": Result}
-    return run
+def _draw_unpooled(
+    planner: Planner, call: Call, thresholds: Array
+) -> tuple[Mapping[Any, Array], Bootstrap]:
+    """The draws that a fit with pools would have had with a weight for each row."""
+    plan = planner(call)
+    bootstrap = call.scheme.reweighting(plan.sample, call.request()).bootstrap
+    drawn, _ = _draw(plan, thresholds, bootstrap, call)
+    return {key: values[1:] for key, values in drawn.cdfs.items()}, bootstrap

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.options import Options
-from dqlib.analysis.pipeline import Analysis, Plan, estimand
-from dqlib.analysis.prepare import prepare
+from dqlib.analysis.averaging import Averaging
+from dqlib.analysis.call import Call
+from dqlib.analysis.pipeline import Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -24,15 +24,24 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
+from dqlib.errors import Note
 from dqlib.estimators.cells import Average
-from dqlib.names import resolve
-from dqlib.sample.rows import Request, Sample
+from dqlib.parameters import explained
+from dqlib.record import Wording
+from dqlib.result import Result
+from dqlib.sample.rows import Sample
 
+WORDING = Wording(
+    title="Quantiles of $outcome by $group",
+    adjusted="at equal $covariates",
+    assumption="They are causal only if $group is as good as randomly assigned$given_covariates.",
+    method="in each group of $group, $grid, by $model$averaged.",
+)
 #: Averaged over the rows that they were fitted on, these give just the observed distribution.
 REPRODUCING = ("logit", "linear")
 
 
-@estimand
+@explained
 def quantile_effect(
     data: pd.DataFrame,
     outcome: Column,
@@ -61,7 +70,7 @@ def quantile_effect(
     overlap: Overlap = "raise",
     n_jobs: int | None = None,
     progress: bool = True,
-) -> Analysis:
+) -> Result:
     """Compare an outcome's quantiles between groups, such as the treated and the controls.
 
     With covariates, each group's distribution is the one that everyone would have in that group
@@ -70,6 +79,7 @@ def quantile_effect(
 
     Parameters
     ----------
+    $data
     group : column name
         A column with two or more values, which become the keys of the result.
     baseline : a value of `group`, optional
@@ -79,6 +89,16 @@ def quantile_effect(
         The group that the effect is on, such as the treated: every distribution is then the one
         that this group's members would have. By default the effect is on everyone. It makes a
         difference only with covariates.
+    $covariates
+    $model
+    $inference
+    $design
+    $thresholds
+    $support
+    $bands
+    $resampling
+    $overlap
+    $running
 
     Returns
     -------
@@ -94,25 +114,35 @@ def quantile_effect(
        probability  estimate  lower  upper
     0          0.5      -1.0   -1.0   -1.0
     """
-    options = Options.among(locals())
-    request = Request(data=data, outcome=outcome, groups={"group": group}, covariates=covariates)
-    return prepare(request, partial(_plan, baseline=baseline, over=over, model=model), options)
+    return run(plan, Call.of(locals()))
 
 
-def _plan(sample: Sample, baseline: Any, over: Any, model: str) -> Plan:
-    groups = sample.groups["group"]
-    base = groups.keys[0] if baseline is None else resolve(baseline, groups.keys, "baseline")
-    rows = {key: groups.rows(key) for key in groups.keys}
-    target = None if over is None else resolve(over, groups.keys, "`over` group")
-    population = sample.everyone if target is None else rows[target]
-    averages = {key: Average(fit, over=population) for key, fit in rows.items()}
-    if target is not None and model in REPRODUCING:
-        averages[target] = Average(rows[target])
-    return Plan(
+def plan(call: Call) -> Plan:
+    averaging = Averaging.of(call, call.request("group"), partial(_averages, call))
+    groups = averaging.sample.groups["group"]
+    base = groups.find(call["baseline"], "baseline")
+    over = _target(call, averaging.sample)
+    whose = f"Every distribution is for the covariates of the group {groups.name} = {over}."
+    return averaging.plan(
         kind="quantile_effect",
-        title=f"Effect of {groups.name} on the quantiles",
-        averages=averages,
+        wording=WORDING,
         contrasts={f"{key} - {base}": (key, base) for key in groups.keys if key != base},
-        rows=rows,
-        over=None if target is None else str(target),
+        over=None if over is None else str(over),
+        remarks=[Note("over", whose)] if over is not None and averaging.sample.design else [],
     )
+
+
+def _target(call: Call, sample: Sample) -> Any:
+    """The group that the effect is on; None for everyone."""
+    over = call["over"]
+    return None if over is None else sample.groups["group"].find(over, "`over` group")
+
+
+def _averages(call: Call, sample: Sample) -> dict[Any, Average]:
+    """Each group's model, averaged over the same people."""
+    groups, target = sample.groups["group"], _target(call, sample)
+    population = sample.everyone if target is None else groups.rows(target)
+    averages = {key: Average(groups.rows(key), over=population) for key in groups.keys}
+    if target is not None and call.model in REPRODUCING:
+        averages[target] = Average(population)
+    return averages

@@ -1,11 +1,13 @@
 """One outcome's quantile function (Algorithm 2)."""
 
+from typing import Any
+
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.options import Options
-from dqlib.analysis.pipeline import Analysis, Plan, estimand
-from dqlib.analysis.prepare import prepare
+from dqlib.analysis.averaging import Averaging
+from dqlib.analysis.call import Call
+from dqlib.analysis.pipeline import Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -20,10 +22,15 @@ from dqlib.choices import (
     ThresholdsOption,
 )
 from dqlib.estimators.cells import Average
-from dqlib.sample.rows import Request, Sample
+from dqlib.parameters import explained
+from dqlib.record import Wording
+from dqlib.result import Result
+from dqlib.sample.rows import Sample
+
+WORDING = Wording()
 
 
-@estimand
+@explained
 def quantiles(
     data: pd.DataFrame,
     outcome: Column,
@@ -47,7 +54,7 @@ def quantiles(
     overlap: Overlap = "raise",
     n_jobs: int | None = None,
     progress: bool = True,
-) -> Analysis:
+) -> Result:
     """Estimate an outcome's quantiles, with a confidence band that holds all of them at once.
 
     The outcome may be a count, a score, an ordered answer or an amount. This is Algorithm 2 of
@@ -55,6 +62,15 @@ def quantiles(
 
     Parameters
     ----------
+    $data
+    $inference
+    $design
+    $thresholds
+    $support
+    $bands
+    $resampling
+    $overlap
+    $running
 
     Returns
     -------
@@ -70,16 +86,13 @@ def quantiles(
     0         0.25       0.0    0.0    0.0
     1         0.75       4.0    4.0    4.0
     """
-    options = Options.among(locals())
-    return prepare(Request(data=data, outcome=outcome), _plan, options)
+    return run(plan, Call.of(locals()))
 
 
-def _plan(sample: Sample) -> Plan:
-    key = sample.frame.columns.tolist()[0]
-    return Plan(
-        kind="quantiles",
-        title="Quantiles",
-        averages={key: Average(sample.everyone)},
-        contrasts={},
-        rows={key: sample.everyone},
-    )
+def plan(call: Call) -> Plan:
+    averaging = Averaging.of(call, call.request(), _averages)
+    return averaging.plan(kind="quantiles", wording=WORDING, contrasts={})
+
+
+def _averages(sample: Sample) -> dict[Any, Average]:
+    return {sample.frame.columns.tolist()[0]: Average(sample.everyone)}

@@ -1,16 +1,15 @@
 """The effect of moving a covariate for everyone (the remark on continuous covariates)."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.options import Options
-from dqlib.analysis.pipeline import Analysis, Plan, estimand
-from dqlib.analysis.prepare import prepare, require_covariates
+from dqlib.analysis.averaging import Averaging, require_covariates
+from dqlib.analysis.call import Call
+from dqlib.analysis.pipeline import Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -26,13 +25,27 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.errors import InputError
+from dqlib.errors import InputError, Note
 from dqlib.estimators.cells import Average
+from dqlib.parameters import explained
+from dqlib.record import Wording
+from dqlib.result import Result
 from dqlib.sample import columns
-from dqlib.sample.rows import Request, Sample
+from dqlib.sample.rows import Sample
+
+WORDING = Wording(
+    title="Quantiles of $outcome with $moves",
+    scope="according to the model",
+    headings={"observed": "as observed", "shifted": "$moves"},
+    places={"observed": "without the shift", "shifted": "with $moves"},
+    effects={"shifted - observed": "change with $moves"},
+    assumption="They are causal only if the model is right and what is shifted is as good as "
+    "randomly assigned, given the other covariates.",
+    method="$grid, as observed and with $moves for everyone, by $model.",
+)
 
 
-@estimand
+@explained
 def shift_effect(
     data: pd.DataFrame,
     outcome: Column,
@@ -59,17 +72,28 @@ def shift_effect(
     overlap: Overlap = "raise",
     n_jobs: int | None = None,
     progress: bool = True,
-) -> Analysis:
+) -> Result:
     """Estimate how an outcome's quantiles would move if a covariate were higher for everyone.
 
     The effect is causal only if the shifted covariate is as good as random given the others.
 
     Parameters
     ----------
+    $data
     shift : dict
         The amount to add to each of some numeric covariates, as in ``{"age": 1}``. It passes
         through the formula's transforms and interactions. A shift far beyond the data rests on
         the model alone.
+    $covariates
+    $model
+    $inference
+    $design
+    $thresholds
+    $support
+    $bands
+    $resampling
+    $overlap
+    $running
 
     Returns
     -------
@@ -92,40 +116,42 @@ def shift_effect(
     >>> float(fit.effects["shifted - observed"].estimate(0.5))
     1.0
     """
-    options = Options.among(locals())
+    return run(plan, Call.of(locals()))
+
+
+def plan(call: Call) -> Plan:
+    shift = call["shift"]
     amounts = list(shift.values()) if isinstance(shift, Mapping) else []
     if not amounts or not all(isinstance(x, Real) and np.isfinite(float(x)) for x in amounts):
         raise InputError(f"shift={shift!r} must map columns to amounts, as in {{'age': 1}}.")
-    request = Request(data=data, outcome=outcome, covariates=covariates, shift=shift)
-    return prepare(request, partial(_plan, shift=shift), options)
-
-
-def _plan(sample: Sample, shift: Mapping[Column, float]) -> Plan:
-    require_covariates(sample, "shift_effect")
-    everyone = sample.everyone
-    moves = ", ".join(f"{name} {amount:+g}" for name, amount in shift.items())
-    return Plan(
+    averaging = Averaging.of(call, call.request(), _averages)
+    return averaging.plan(
         kind="shift_effect",
-        title=f"Effect of {moves} on the quantiles",
-        averages={
-            "observed": Average(everyone),
-            "shifted": Average(everyone, over=everyone, shifted=True),
-        },
+        wording=WORDING,
         contrasts={"shifted - observed": ("shifted", "observed")},
-        rows={"observed": everyone, "shifted": everyone},
         shift={str(name): float(amount) for name, amount in shift.items()},
-        cautions=tuple(_beyond_the_data(sample, shift)),
+        warnings=list(_beyond_the_data(averaging.sample, shift)),
     )
 
 
-def _beyond_the_data(sample: Sample, shift: Mapping[Column, float]) -> Iterator[str]:
+def _averages(sample: Sample) -> dict[str, Average]:
+    require_covariates(sample, "shift_effect")
+    everyone = sample.everyone
+    return {
+        "observed": Average(everyone),
+        "shifted": Average(everyone, over=everyone, shifted=True),
+    }
+
+
+def _beyond_the_data(sample: Sample, shift: Mapping[Column, float]) -> Iterator[Note]:
     """A warning on each covariate that the shift takes, for most rows, to where no row is."""
     for name, amount in shift.items():
         values = columns.find(sample.frame, name, "shift").astype(float)
         share = 1 - (values + amount).between(values.min(), values.max()).mean()
         if share > 0.5:
-            yield (
+            yield Note(
+                "extrapolation",
                 f"The shift takes {share:.0%} of the rows beyond the observed range of {name!r} "
                 f"({values.min():g} to {values.max():g}). The result rests on the model alone, "
-                "and the bands do not allow for that. Use a smaller shift."
+                "and the bands do not allow for that. Use a smaller shift.",
             )

@@ -1,8 +1,8 @@
 """The values that an outcome can take (Corollaries 1 and 2), and rounding outward to them."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -10,7 +10,6 @@ import numpy as np
 
 from dqlib.bands.steps import Array, frozen, numbers
 from dqlib.errors import InputError, check_choice, listing
-from dqlib.names import resolve
 
 SupportName = Literal["auto", "integers", "observed", "continuous"]
 SUPPORTS = get_args(SupportName)
@@ -20,15 +19,6 @@ MAX_SET = 5_000_000
 
 def is_whole(values: Array) -> bool:
     return bool(np.all(values == np.round(values)))
-
-
-def snap(typed: Array, observed: Array) -> Array:
-    """Replace each typed value by the observed one from which it differs by rounding alone."""
-    with np.errstate(over="ignore"):
-        single = not is_whole(observed) and np.array_equal(observed, observed.astype(np.float32))
-    nearest = observed[np.searchsorted((observed[1:] + observed[:-1]) / 2, typed)]
-    same = np.abs(nearest - typed) <= (2e-7 if single else 1e-13) * np.abs(nearest)
-    return np.where(same, nearest, typed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,50 +102,3 @@ def check_support(support: Any) -> Any:
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError(f"support must be a list of finite values or one of {listing(SUPPORTS)}.")
     return frozen(np.unique(values))
-
-
-@dataclass(frozen=True, eq=False)
-class Observed:
-    """What is known of an outcome's values, from which the support option is filled in."""
-
-    values: Array  # sorted and distinct
-    low: float
-    high: float
-    auto: str  # the support that "auto" stands for
-    by_key: Mapping[Any, Array] | None = None  # the values seen under each distribution
-    limits: tuple[float, float] = (-np.inf, np.inf)  # where the outcome is known to end
-
-    def supports(self, option: Any, keys: Collection[Any]) -> dict[Any, Support]:
-        if not isinstance(option, Mapping):
-            return dict.fromkeys(keys, self._support(option, self.values))
-        given = {resolve(key, keys, "distribution"): value for key, value in option.items()}
-        seen = self.by_key or {}
-        return {key: self._support(given.get(key, "auto"), seen.get(key, [])) for key in keys}
-
-    def _support(self, option: Any, needed: Any) -> Support:
-        if not isinstance(option, str):
-            points = snap(option, self.values)
-            if len(missing := np.setdiff1d(needed if self.by_key else [], points)):
-                raise InputError(
-                    f"support lacks values that the outcome takes: {listing(missing)}. "
-                    "Add them, or use support='observed'."
-                )
-            return Support.of(points)
-        name = self.auto if option == "auto" else option
-        if name == "observed":
-            is_guessed = option == "auto" and self.by_key is not None
-            return replace(Support.of(self.values), beyond=self.limits if is_guessed else None)
-        if name == "integers" and not is_whole(self.values):
-            fractions = self.values[self.values % 1 != 0]
-            raise InputError(
-                f"support='integers', but the outcome takes {listing(fractions, 3)}. "
-                "Use support='observed' or 'continuous'."
-            )
-        counts = name == "integers" and self.values[0] == 0  # integers from 0 on stop there
-        floor, ceiling = self.limits
-        return Support(
-            low=0.0 if counts else self.low,
-            high=self.high,
-            whole=name == "integers",
-            beyond=(0.0 if counts or (name == "integers" and self.low == 0) else floor, ceiling),
-        )

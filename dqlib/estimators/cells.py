@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,20 @@ from scipy import sparse
 
 from dqlib.bands.steps import Array
 from dqlib.errors import listing
+from dqlib.estimators.interface import TRACE
 from dqlib.estimators.solver.basis import Basis
 from dqlib.estimators.solver.coordinates import coordinates, distinct_rows, unidentified_columns
-from dqlib.sample.bootstrap import TRACE
-from dqlib.sample.formula import Design
-from dqlib.sample.rows import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A constant and the covariates, a row for each row of the sample. Dummy sets are complete."""
+
+    matrix: sparse.csr_array
+    shifted: sparse.csr_array | None
+    names: list[str]  # of each column
+    terms: list[str]  # of each column
+    sources: list[Any]  # the data's columns that went in
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +54,8 @@ class Cells:
     culprits: str = ""
 
     @classmethod
-    def of(cls, sample: Sample, average: Average, model: str) -> "Cells":
-        design, fit_rows = sample.design, np.flatnonzero(average.fit)
+    def of(cls, design: Design | None, average: Average, model: str) -> "Cells":
+        fit_rows = np.flatnonzero(average.fit)
         rows = fit_rows if average.over is None else np.flatnonzero(average.over)
         parametric = model == "poisson" and average.over is not None
         if design is None or average.over is None:
@@ -70,6 +80,10 @@ class Cells:
             return cls(fit_rows, rows, fit, np.searchsorted(fit_cells, target_cells)[target])
         return cls(fit_rows, rows, fit, target, (fit_basis, target_basis))
 
+    @property
+    def coefficients(self) -> int:
+        return int(self.bases[0].shape[1] if self.bases else self.fit.max() + 1)
+
 
 def _describe(design: Design, columns: Array) -> str:
     columns = np.array([c for c in columns if design.terms[c] not in ("constant", "1")] or columns)
@@ -79,7 +93,7 @@ def _describe(design: Design, columns: Array) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class CellSums:
     """Sums of the bootstrap units' weights, by atom (a level of the outcome within a cell)."""
 
     cell: Array  # of each atom
@@ -89,7 +103,9 @@ class Tally:
     to_targets: sparse.csr_array
 
     @classmethod
-    def of(cls, cells: Cells, level: Array, weights: Array, unit: Array, n_units: int) -> "Tally":
+    def of(
+        cls, cells: Cells, level: Array, weights: Array, unit: Array, n_units: int
+    ) -> "CellSums":
         def adder(position: Array, rows: Array, size: int) -> sparse.csr_array:
             # With a mean weight of one, the log-likelihood measures distance in standard errors.
             scaled = weights[rows] / weights[rows].mean()
@@ -142,3 +158,30 @@ class Tally:
         mass = self.to_targets @ weights
         mass /= mass.sum(axis=0)
         return np.asarray(mass)
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """One distribution function (draws, thresholds), and the trouble met in each draw."""
+
+    cdf: Array
+    failed: int = 0  # fits that did not converge
+    lost: Array | bool = False  # the draw has no row of some category
+
+
+class Frequencies:
+    """A saturated model: under any link, each cell's empirical distribution function."""
+
+    def __init__(self, tally: CellSums, thresholds: Array) -> None:
+        self.tally, self.count = tally, len(thresholds)
+        atoms = np.arange(len(tally.level))
+        shape = (self.count + 2, len(atoms))
+        self.to_levels = sparse.csr_array((np.ones(len(atoms)), (tally.level, atoms)), shape=shape)
+        self.estimate = self.draws(tally.full_sample)
+
+    def draws(self, weights: Array) -> Values:
+        atoms, shares = self.tally.to_atoms @ weights, self.tally.shares(weights)
+        total = self.tally.to_cells @ atoms
+        mass = self.to_levels @ (atoms * (shares / total)[self.tally.cell])
+        lost = np.asarray(~self.tally.present(total).all(axis=0))
+        return Values(mass[: self.count].cumsum(axis=0).T, lost=lost)

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.frequencies import Values
+from dqlib.estimators.cells import Values
 from dqlib.estimators.regression import Fit, Regression
 from dqlib.estimators.solver.guide import Guide
 from dqlib.estimators.solver.links import Link, link_at

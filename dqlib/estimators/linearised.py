@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.steps import Array
+from dqlib.estimators.cells import Values
 from dqlib.estimators.distribution_regression import DistributionRegression
-from dqlib.estimators.frequencies import Values
 from dqlib.estimators.poisson import PoissonRegression
 
 #: A threshold is far from the range if every estimate misses that by so many standard errors.

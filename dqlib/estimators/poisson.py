@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.frequencies import Values
+from dqlib.estimators.cells import Values
 from dqlib.estimators.regression import Fit, Regression
 from dqlib.estimators.solver.links import LINKS, link_at, poisson_index
 from dqlib.estimators.solver.newton import newton

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.cells import Tally
+from dqlib.estimators.cells import CellSums
 from dqlib.estimators.solver.basis import Basis
 from dqlib.estimators.solver.coordinates import independent_columns
 from dqlib.estimators.solver.guide import Guide
@@ -27,7 +27,7 @@ class Fit:
 class Regression:
     """What the two regression models share. A subclass says what is fitted and what predicted."""
 
-    tally: Tally
+    tally: CellSums
     basis: Basis
     targets: Basis
     thresholds: Array

@@ -19,7 +19,7 @@ from dqlib.errors import InputError, native
 from dqlib.files.write import atomically
 
 FORMAT = "dqlib-result"
-VERSION = 2
+VERSION = 3
 #: The most bytes that a member may unpack to; the largest result that the limits allow is smaller.
 MAX_MEMBER = 2**30
 #: What reading or rebuilding a damaged file can raise.
@@ -103,18 +103,7 @@ def opened(path: str | PathLike[str]) -> Iterator[tuple[Header, Arrays]]:
         header["keys"] = [_decode(key) for key in header["keys"]]
         header["support"] = _decode_support(header["support"])
         members = [name for name in archive.namelist() if name.endswith(".npy")]
-        yield (
-            _upgraded(header),
-            {name.removesuffix(".npy"): _array(archive.read(name)) for name in members},
-        )
-
-
-def _upgraded(header: Header) -> Header:
-    """The header of an earlier version, with what later ones added."""
-    if header["version"] >= 2:
-        return header
-    limits = [0, len(header["labels"]) - 1] if header["labels"] else ["-inf", "inf"]
-    return header | {"inference": "paper", "sizes": [], "limits": limits}
+        yield header, {name.removesuffix(".npy"): _array(archive.read(name)) for name in members}
 
 
 @contextmanager

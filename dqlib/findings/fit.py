@@ -1,6 +1,5 @@
 """What the words, the tables and the figure all read of a result."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -13,15 +12,7 @@ from dqlib.result_bands import Band, EffectBand, GapBand, QuantileBand
 from dqlib.sketch import Sketch, sketch_of_band
 from dqlib.words.facts import Test
 from dqlib.words.numbers import Interval
-from dqlib.words.subject import UNNAMED, Subject
-
-#: Files in format 1 tell the estimand and its group only by their title.
-TITLES = {
-    "complier_effect": r"Effect of (?P<treatment>.*) on the compliers' quantiles",
-    "decompose": r"Decomposition by (?P<group>.*?) \(.* minus .*\)",
-    "shift_effect": r"Effect of .* [+-][\d.e+-]+ on the quantiles",
-    "quantile_effect": r"Effect of (?P<group>.*) on the quantiles",
-}
+from dqlib.words.subject import Subject
 
 
 class Fit(Protocol):
@@ -57,9 +48,6 @@ def subject_of(fit: Fit, unit: str | None = None) -> Subject:
         raise InputError(f"unit={unit!r} must be text, such as 'dollars'.")
     record = fit.record
     kind, roles, covariates = record.kind, record.roles, record.covariates
-    if kind is None:
-        kind, roles = _read_title(record.estimand)
-        covariates = UNNAMED if record.model and record.model != "poisson" else ()
     return Subject(
         kind=kind,
         outcome=str(record.scale.outcome) if record.n_obs else "the outcome",
@@ -74,13 +62,6 @@ def subject_of(fit: Fit, unit: str | None = None) -> Subject:
         over=record.over,
         subset=record.subset,
     )
-
-
-def _read_title(title: str) -> tuple[str | None, dict[str, str]]:
-    for kind, pattern in TITLES.items():
-        if found := re.fullmatch(pattern, title, re.DOTALL):
-            return kind, found.groupdict()
-    return None, {}
 
 
 def _decimals(fit: Fit) -> int:

@@ -1,5 +1,6 @@
 """The sample behind an analysis, as tables and a histogram."""
 
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,32 +8,55 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dqlib.analysis.pipeline import PLANNERS, Analysis
+from dqlib.analysis import complier_effect, decompose, quantile_effect, quantiles, shift_effect
+from dqlib.analysis.call import Call
+from dqlib.analysis.pipeline import Analysis, prepare
 from dqlib.bands.steps import Array
 from dqlib.errors import digits
 from dqlib.plots.histogram import draw_sample
 from dqlib.sample import columns
+from dqlib.sample.rows import Sample
+
+#: The analyses that the template offers, by the name of each one's function.
+MODULES = {
+    "quantiles": quantiles,
+    "quantile_effect": quantile_effect,
+    "decompose": decompose,
+    "shift_effect": shift_effect,
+    "complier_effect": complier_effect,
+}
+
+
+def signature_of(analysis: str) -> inspect.Signature:
+    return inspect.signature(getattr(MODULES[analysis], analysis))
+
+
+def rehearse(data: pd.DataFrame, analysis: str, arguments: dict[str, Any]) -> Analysis:
+    """Find every mistake in a call, and fit nothing."""
+    call = signature_of(analysis).bind(data, **arguments)
+    call.apply_defaults()
+    return prepare(MODULES[analysis].plan, Call.of(call.arguments))
 
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """The sample that an estimand would use. Making it finds every mistake, and fits nothing."""
+    """The sample of an analysis, and the length of the table that it was taken from."""
 
-    analysis: Analysis
+    sample: Sample
     table_rows: int
 
     @classmethod
     def of(cls, data: pd.DataFrame, estimand: str, arguments: dict[str, Any]) -> "Description":
-        return cls(PLANNERS[estimand](data, **arguments), len(data))
+        return cls(rehearse(data, estimand, arguments).plan.sample, len(data))
 
     def rows(self) -> pd.DataFrame:
-        sample = self.analysis.sample
+        sample = self.sample
         dropped = {f"dropped: {why}": count for why, count in sample.dropped.items()}
         counts = {"in the table": self.table_rows, **dropped, "used": len(sample.rows)}
         return pd.Series(counts).to_frame("rows")
 
     def _groups(self) -> dict[str, Array]:
-        sample = self.analysis.sample
+        sample = self.sample
         groups = next(iter(sample.groups.values()), None)
         if groups is None:
             return {"all": sample.everyone}
@@ -43,7 +67,7 @@ class Description:
         return pd.DataFrame.from_dict(described, orient="index")
 
     def _group(self, rows: Array) -> dict[str, Any]:
-        sample = self.analysis.sample
+        sample = self.sample
         outcome = sample.outcome[rows]
         weights = sample.weights[rows]
         facts: dict[str, Any] = {"rows": len(outcome)}
@@ -64,14 +88,14 @@ class Description:
         return facts
 
     def histogram(self) -> Figure:
-        sample = self.analysis.sample
+        sample = self.sample
         samples = {name: sample.outcome[rows] for name, rows in self._groups().items()}
         return draw_sample(samples, sample.scale.outcome, sample.scale.labels)
 
     def overlap(self) -> pd.DataFrame:
         """What each group has of each covariate: the range of a number, the count of categories."""
-        sample = self.analysis.sample
-        covariates = sample.design.sources if sample.design else []
+        sample = self.sample
+        covariates = sample.covariates
         spans = {
             name: [_span(sample.frame[covariate][rows]) for covariate in covariates]
             for name, rows in self._groups().items()

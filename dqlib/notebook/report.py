@@ -1,9 +1,7 @@
 """The report on an analysis of one's own data: each method shows one section."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +10,7 @@ from IPython.display import display
 
 import dqlib
 from dqlib import findings
-from dqlib.analysis.pipeline import LISTENER, Analysis
+from dqlib.bands.support import check_support
 from dqlib.errors import InferenceWarning, InputError, warn
 from dqlib.notebook import as_value, blocks, own_data, script
 from dqlib.notebook.description import Description
@@ -23,20 +21,9 @@ from dqlib.words import captions, describe, methods
 from dqlib.words.facts import Refinement
 from dqlib.words.prose import paragraph, paragraphs
 
-NON_ANSWERS = "seems to hold non-answers"
-
-
-@dataclass(frozen=True, eq=False)
-class Call:
-    """A call of an estimand, as the user made it."""
-
-    estimand: str
-    given: dict[str, Any]
-    analysis: Analysis
-
 
 class Log:
-    """What was read and what was called, so that a report tells of what really ran."""
+    """What was read, so that a report tells of what really ran."""
 
     def __init__(self, file: Any, reading: Any, *, outcome: Any, order: Any, **selecting: Any):
         options = own_data.reading_options(reading, **selecting)
@@ -51,40 +38,30 @@ class Log:
             column = columns.find(table, outcome, "outcome")
             places = own_data.places_in_order(column, labels)
             self._lines += script.ordering_lines(column, places, labels)
-        self.call: Call | None = None
 
     def data(self) -> pd.DataFrame:
         return self._data.copy()
 
-    def lines_that_make(self, data: pd.DataFrame) -> list[str]:
-        changes = [] if data.equals(self._data) else ["# Your own changes to the data go here."]
+    def lines_that_make(self, data: pd.DataFrame | None) -> list[str]:
+        changes = [] if self._data.equals(data) else ["# Your own changes to the data go here."]
         return [*self._lines, *changes]
 
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        """Note the last call of an estimand within the block."""
-
-        def note(estimand: str, given: dict[str, Any], analysis: Analysis) -> None:
-            self.call = Call(estimand, given, analysis)
-
-        token = LISTENER.set(note)
-        try:
-            yield
-        finally:
-            LISTENER.reset(token)
+    def listening(self) -> AbstractContextManager[None]:
+        """Copies of an earlier template make their call in this block, which does nothing."""
+        return nullcontext()
 
 
 class Report:
     def __init__(self, fit: Result, log: Log, *, unit: Any = None) -> None:
-        if log.call is None or log.call.analysis.observed is not fit.record.observed:
-            raise InputError("The report needs the fit of the last call under log.listening().")
+        if fit.record.origin is None:
+            raise InputError("The report needs a fit of the data, not a loaded one or from_draws.")
         self._fit = fit
         self._log = log
-        self._call = log.call
+        self._origin = fit.record.origin
         self._unit = None if as_value(unit) is None else str(unit)
         self._found = findings.findings_of(fit, unit=self._unit)
         self._subject = self._found.subject
-        self._sample = Description(log.call.analysis, len(log.call.given["data"]))
+        self._sample = Description(self._origin.sample, self._origin.table_rows)
 
     @cached_property
     def _refinement(self) -> Refinement | None:
@@ -96,12 +73,13 @@ class Report:
     def opening(self, out: Any = None) -> None:
         """The finding, the warnings and the figure. With a folder `out`, also write the files."""
         subject = self._subject
-        cautions = [*self._log.warnings, *self._fit.warnings]
+        codes = [each for each in self._fit.warnings if each.code == "non-answers"]
+        others = [each for each in (*self._log.warnings, *self._fit.warnings) if each not in codes]
         display(blocks.title(subject.title))
         # Codes that were taken for answers spoil every number, so they come before any.
-        display(*(blocks.warning(each) for each in cautions if NON_ANSWERS in each))
+        display(*map(blocks.warning, codes))
         display(paragraphs(*describe.findings(self._found)))
-        display(*(blocks.warning(each) for each in cautions if NON_ANSWERS not in each))
+        display(*map(blocks.warning, others))
         figure = self._fit.plot(unit=self._unit)
         write_outputs(out, self._fit, figure, self._unit)
         display(blocks.picture(figure, subject.title))
@@ -139,12 +117,12 @@ class Report:
         note = paragraph(
             f"The values are those of {self._subject.measure}.",
             "They are not adjusted for the covariates." if self._subject.covariates else "",
-            "Means and shares are weighted." if self._call.given.get("weights") else "",
+            "Means and shares are weighted." if fit.record.sampling.weights else "",
         )
         display(blocks.table(self._sample.groups(), "group", note))
 
     def checks(self) -> None:
-        is_suspect = any(NON_ANSWERS in each for each in self._fit.warnings)
+        is_suspect = any(each.code == "non-answers" for each in self._fit.warnings)
         display(blocks.text(methods.on_codes(is_suspect=is_suspect), "Missing answers"))
         histogram = self._sample.histogram()
         display(blocks.picture(histogram, f"Histogram of {self._subject.outcome}"))
@@ -156,19 +134,17 @@ class Report:
 
     def methods(self) -> None:
         fit = self._fit
-        given = self._call.given
-        cluster = given.get("cluster")
-        clusters = cluster if isinstance(cluster, list | tuple) else [cluster]
-        covariates = given.get("covariates")
+        sampling = fit.record.sampling
+        covariates = self._origin.arguments.get("covariates")
         method = methods.Method(
             version=dqlib.__version__,
             inference=fit.inference,
             model=fit.record.model,
             formula=covariates if isinstance(covariates, str) else None,
             thresholds=len(fit.thresholds),
-            weights=given.get("weights"),
-            clusters=[str(name) for name in clusters if name is not None],
-            strata=given.get("strata"),
+            weights=sampling.weights,
+            clusters=sampling.clusters,
+            strata=sampling.strata,
             bootstrap=fit.record.bootstrap,
             draws=fit.n_draws,
             seed=fit.seed,
@@ -181,8 +157,8 @@ class Report:
         fit = self._fit
         # The seed may have been drawn, and the options of the bands replaced since the call.
         current = {name: getattr(fit, name) for name in ("seed", *BAND_OPTIONS)}
-        if repr(fit.support) == repr(self._call.analysis.options.support):
+        if repr(fit.support) == repr(check_support(self._origin.arguments["support"])):
             del current["support"]  # it reads better as it was given
-        given = self._call.given | current
-        preparing = self._log.lines_that_make(given["data"])
-        display(blocks.code(script.script(preparing, self._call.estimand, given, self._unit)))
+        given = {**self._origin.arguments, **current}
+        preparing = self._log.lines_that_make(self._origin.table())
+        display(blocks.code(script.script(preparing, str(fit.record.kind), given, self._unit)))

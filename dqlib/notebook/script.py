@@ -1,14 +1,13 @@
 """The few lines of Python that repeat an analysis. Users' text appears only as literals."""
 
 import ast
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from dqlib.analysis.pipeline import PLANNERS
 from dqlib.errors import native
+from dqlib.notebook.description import signature_of
 
 WIDTH = 88
 #: Arguments that change no result.
@@ -32,7 +31,7 @@ def ordering_lines(column: pd.Series, places: Mapping[Any, Any], labels: list[An
 def script(preparing: list[str], estimand: str, given: Mapping[str, Any], unit: str | None) -> str:
     """The whole program: the lines that prepare `data`, the call as it was `given`, the outputs."""
     positional, keywords = [], {}
-    for name, parameter in inspect.signature(PLANNERS[estimand]).parameters.items():
+    for name, parameter in signature_of(estimand).parameters.items():
         if name == "data" or name in IDLE or name not in given:
             continue
         if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:

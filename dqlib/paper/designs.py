@@ -10,8 +10,7 @@ from scipy import special
 
 from dqlib.bands.algorithm import check_range
 from dqlib.bands.steps import Array, left_inverse, numbers
-from dqlib.errors import InputError
-from dqlib.limits import check_size
+from dqlib.errors import InputError, check_size
 
 MAX_VALUES = 200
 

@@ -12,8 +12,8 @@ from dqlib.bands.algorithm import MaxT, check_level, critical_value
 from dqlib.bands.effects import minkowski_difference
 from dqlib.bands.steps import TOLERANCE, Array, count_below, left_inverse
 from dqlib.bands.support import Support
-from dqlib.errors import InputError, check_whole
-from dqlib.limits import MAX_WORKING, check_size
+from dqlib.errors import InputError, check_size, check_whole
+from dqlib.limits import MAX_WORKING
 from dqlib.monte_carlo import Block, means_and_errors, run_blocks
 from dqlib.paper import rivals
 from dqlib.paper.designs import Design

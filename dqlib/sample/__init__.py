@@ -1,1 +1,1 @@
-"""From a table to the sample, its thresholds and the weights that resample it."""
+"""From a table to the sample, its thresholds and its design."""

@@ -20,8 +20,9 @@ from formulaic.parser.types import ASTNode, Factor, Term, Token
 from formulaic.transforms import TRANSFORMS
 from scipy import sparse
 
-from dqlib.errors import InputError, listing
-from dqlib.limits import MAX_COLUMNS, MAX_WORKING, check_size
+from dqlib.errors import InputError, check_size, listing
+from dqlib.estimators.cells import Design
+from dqlib.limits import MAX_COLUMNS, MAX_WORKING
 from dqlib.names import fold, resolve
 from dqlib.sample import columns
 
@@ -32,17 +33,6 @@ QUOTED = re.compile(r"`([^`]*)`|\bQ\(\s*(['\"])(.*?)\2\s*\)")
 FOREIGN_CATEGORY = re.compile(
     r"(?<![\w.])(?:(?:as\.factor|as_factor|factor|i)\(\s*([^(),]+?)\s*[,)]|(?:i|ib\d+|ibn)\.(\w+))"
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """A constant and the covariates, a row for each row of the sample. Dummy sets are complete."""
-
-    matrix: sparse.csr_array
-    shifted: sparse.csr_array | None
-    names: list[str]  # of each column
-    terms: list[str]  # of each column
-    sources: list[Any]  # the data's columns that went in
 
 
 @dataclass(frozen=True, eq=False)

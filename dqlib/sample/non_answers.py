@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from dqlib.bands.steps import Array
-from dqlib.errors import listing, native
+from dqlib.errors import Note, listing, native
 from dqlib.sample import columns
 from dqlib.sample.labels import fault_of, labels_of, non_answer_labels, spelling, split_label
 from dqlib.sample.rows import Request, Sample
@@ -57,7 +57,7 @@ class _Value:
         return int(self.code) if self.code % 1 == 0 else float(f"{self.code:.7g}")
 
 
-def non_answer_cautions(request: Request, sample: Sample) -> list[str]:
+def non_answer_cautions(request: Request, sample: Sample) -> list[Note]:
     """Warnings about columns that seem to hold non-answers. They lead the result's notes."""
     attrs, cautions = request.data.attrs, []
     for name, role in _roles(request, sample).items():
@@ -68,13 +68,13 @@ def non_answer_cautions(request: Request, sample: Sample) -> list[str]:
         if role == "covariate":
             found = [each for each in found if not each.is_own_category()]
         if found:
-            cautions.append(_caution(role, column, found))
+            cautions.append(Note("non-answers", _caution(role, column, found)))
         if fault := fault_of(attrs, name):
-            cautions.append(f"The {role} {name!r} {fault}")
+            cautions.append(Note("faulty-column", f"The {role} {name!r} {fault}"))
     return cautions
 
 
-def labelled_code_remarks(sample: Sample, attrs: Mapping[Any, Any]) -> list[str]:
+def labelled_code_remarks(sample: Sample, attrs: Mapping[Any, Any]) -> list[Note]:
     """A note on each column that is taken as numbers although some of its codes have labels."""
     remarks = []
     for name, column in sample.frame.items():
@@ -87,8 +87,11 @@ def labelled_code_remarks(sample: Sample, attrs: Mapping[Any, Any]) -> list[str]
         used = [(code, text) for code, text in labels.items() if code in present - warned_of]
         if used and not is_labelled.all():
             remarks.append(
-                f"{name!r} is taken as numbers, these labelled codes included: {listing(used)}. "
-                "If one stands for a missing answer, make it missing."
+                Note(
+                    "labelled",
+                    f"{name!r} is taken as numbers, these labelled codes included: "
+                    f"{listing(used)}. If one stands for a missing answer, make it missing.",
+                )
             )
     return remarks
 

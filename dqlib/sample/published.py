@@ -11,18 +11,16 @@ import pandas as pd
 
 from dqlib.bands.steps import Array
 from dqlib.choices import REPLICATE_KINDS
-from dqlib.errors import InputError, check_choice, listing
-from dqlib.limits import MAX_WORKING, check_size
+from dqlib.errors import InputError, Note, check_choice, check_size, listing
+from dqlib.limits import MAX_WORKING
 from dqlib.names import resolve
+from dqlib.resampling.replicates import PublishedReplicates
 from dqlib.sample import columns
-from dqlib.sample.replicates import Replicates
 from dqlib.sample.rows import Request, Sample, is_missing
 
 #: With the right scale, a row's weight has a relative variance near 1. Calibration and a finite
 #: population move it, but seldom outside this range.
 PLAUSIBLE = (0.55, 1.8)
-#: Rows are as one cluster if all but this share of their weights' variance is common to them.
-ONE_CLUSTER = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,32 +46,6 @@ class Published:
     def scale(self, count: int) -> float:
         """The s in: variance = s times the sum of the replicates' squared deviations."""
         return _scales(count, self.fay)[self.kind] if isinstance(self.kind, str) else self.kind
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PublishedReplicates(Replicates):
-    """Each row is a unit, since the clusters behind the weights are not known."""
-
-    full_weights: Array
-    doubts: tuple[str, ...]
-
-    def degrees_of_freedom(self, rows: Array) -> float:
-        """Satterthwaite's, for independent rows: the replicates' rank, or less if uneven."""
-        weights, changes = self.full_weights[rows], self.factors[:, rows]
-        changes -= 1
-        whole = np.einsum("ri,ri,i->", changes, changes, weights**2)
-        changes -= (changes @ weights / weights.sum())[:, None]  # a common factor moves no share
-        changes *= weights
-        covariance = changes @ changes.T
-        if covariance.trace() <= ONE_CLUSTER * whole + 1e-12:
-            raise InputError(
-                f"The replicates weight all {rows.sum():,} rows of a group alike, as if they were "
-                "one cluster, so its sampling error cannot be estimated. Use a larger group."
-            )
-        return float(covariance.trace() ** 2 / np.sum(covariance**2))
-
-    def cautions(self, clusters: Array | None) -> list[str]:
-        return list(self.doubts)
 
 
 def _scales(count: int, fay: float) -> dict[str, float]:
@@ -148,32 +120,33 @@ def published_replicates(
     request: Request,
     given: Published,
     *,
-    linear: bool,
+    linearised: bool,
     draws: int,
     seed: int | None,
-) -> Replicates:
-    """With `linear`, each refit is approximated as in the multiplier bootstrap."""
+) -> tuple[PublishedReplicates, list[Note]]:
+    """The replicates of the sample's rows, and any warning on them."""
     names = replicate_columns(request.data.columns, given.names)
     factors = _factors(sample, request, names)
     scale = given.scale(len(names))
     # Calibration leaves a few negative weights, as in the ACS, and no model can be fitted with
     # those. Smaller changes with a larger scale give the same variance, as in Fay's method.
     stretch = 1 - min(factors.min(), 0)
-    cautions = _cautions(factors, sample.weights, given, request.weights)
+    doubts = _doubts(factors, sample.weights, given, request.weights)
     if stretch > 1:
         factors = 1 + (factors - 1) / stretch
-    return PublishedReplicates(
-        scheme="multiplier" if linear else "replicate-weight",
+    replicates = PublishedReplicates(
+        scheme="replicate-weight",
+        linearised=linearised,
         unit=np.arange(len(sample.rows)),
         n_units=len(sample.rows),
-        draws=len(names),
+        refits=len(names),
         seed=seed,
         factors=factors,
         scale=scale * stretch**2,
         mixtures=draws,
         full_weights=sample.weights,
-        doubts=cautions,
     )
+    return replicates, [Note("odd-weights", doubt) for doubt in doubts]
 
 
 def _factors(sample: Sample, request: Request, names: list[Any]) -> Array:
@@ -205,7 +178,7 @@ def _weights(column: pd.Series) -> Array:
     return columns.as_numbers(column, "replicate weight")
 
 
-def _cautions(factors: Array, weights: Array, given: Published, full: Any) -> tuple[str, ...]:
+def _doubts(factors: Array, weights: Array, given: Published, full: Any) -> tuple[str, ...]:
     """Signs that the replicates belong to other weights, or are of another kind."""
     count = len(factors)
     shares = weights / weights.sum()

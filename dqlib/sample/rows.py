@@ -10,9 +10,10 @@ import pandas as pd
 
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, listing
-from dqlib.record import Scale
+from dqlib.estimators.cells import Design
+from dqlib.names import resolve
 from dqlib.sample import columns
-from dqlib.sample.formula import Covariates, Design
+from dqlib.sample.formula import Covariates
 from dqlib.sample.subset import Subset
 
 
@@ -50,6 +51,14 @@ class Request:
         return self.clusters if self.strata is None else [self.strata, *self.clusters]
 
 
+@dataclass(frozen=True)
+class Scale:
+    """The outcome's name and, if it is an ordered category, the labels of 0, 1, 2, ..."""
+
+    outcome: str = "outcome"
+    labels: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Groups:
     name: Any
@@ -58,6 +67,14 @@ class Groups:
 
     def rows(self, key: Any) -> Array:
         return np.asarray(self.codes == self.keys.index(key))
+
+    def find(self, typed: Any, what: str) -> Any:
+        """The key that a user `typed`, or with None the first."""
+        return self.keys[0] if typed is None else resolve(typed, self.keys, what)
+
+    def other(self, key: Any) -> Any:
+        """The key that is not this one, of two."""
+        return self.keys[1 - self.keys.index(key)]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,6 +86,7 @@ class Sample:
     weights: Array  # with mean 1
     clusters: Array | None
     groups: Mapping[str, Groups]
+    covariates: list[Any]  # the columns
     design: Design | None
     dropped: Mapping[str, int]
     subset: str | None = None  # in words
@@ -94,6 +112,29 @@ class Sample:
         values, position = self.distinct
         return np.asarray(np.searchsorted(thresholds, values)[position])
 
+    @property
+    def order(self) -> Array:
+        """What shows the rows' order: their groups, or else their outcomes."""
+        return next((groups.codes for groups in self.groups.values()), self.outcome)
+
+    def checksums(self, unit: Array) -> dict[str, tuple[int, int]]:
+        """For each column, a number that its values decide, and one that their units do too."""
+        places = pd.util.hash_array(unit)
+        hashes = {
+            str(name): pd.util.hash_pandas_object(column, index=False).to_numpy()
+            for name, column in self.frame.items()
+        }
+        return {name: (int(each.sum()), int(each @ places)) for name, each in hashes.items()}
+
+    def two_valued(self, role: str) -> Groups:
+        groups = self.groups[role]
+        if len(groups.keys) != 2:
+            raise InputError(
+                f"The {role} {groups.name!r} must have two values here, but has "
+                f"{len(groups.keys)}: {listing(groups.keys)}. Keep two of them, or merge some."
+            )
+        return groups
+
     def by_group(self) -> dict[str, Array]:
         """The rows of each group that is sampled on its own, under a name fit for a message."""
         groups = next(iter(self.groups.values()), None)
@@ -102,11 +143,11 @@ class Sample:
         return {f"the group {key!r} of {groups.name!r}": groups.rows(key) for key in groups.keys}
 
 
-def build_sample(request: Request, outside: Array | None = None) -> Sample:
-    """Drop incomplete rows, those of weight zero and those marked `outside`; check the rest."""
+def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) -> Sample:
+    """Drop incomplete rows, those of weight zero and any `left_out` by reason; check the rest."""
     data = request.data
     label = _labels(request)
-    covariates = Covariates.parse(data, request.covariates)
+    covariates = None if request.covariates is None else Covariates.parse(data, request.covariates)
     sources = list(covariates.sources.values()) if covariates else []
     _check_roles(label, list(request.groups), sources)
 
@@ -115,7 +156,7 @@ def build_sample(request: Request, outside: Array | None = None) -> Sample:
 
     used = dict.fromkeys([*label.values(), *ids, *sources])
     frame = pd.concat([columns.find(data, name, "used") for name in used], axis=1)
-    keep, weights, dropped = _usable_rows(frame, label, subset, outside)
+    keep, weights, dropped = _usable_rows(frame, label, subset, left_out or {})
     frame = frame[keep].infer_objects()
     weights = weights[keep] / weights[keep].max()
     outcome, categories = _outcome(frame[label["outcome"]])
@@ -127,6 +168,7 @@ def build_sample(request: Request, outside: Array | None = None) -> Sample:
         weights=weights / weights.mean(),
         clusters=combinations(frame[ids]) if request.clusters else None,
         groups={role: _groups(frame[label[role]], role) for role in request.groups},
+        covariates=list(dict.fromkeys(sources)),
         design=covariates.design(frame, _shift(request, frame, sources)) if covariates else None,
         dropped=dropped,
         subset=subset.words if subset else None,
@@ -159,7 +201,10 @@ def is_missing(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _usable_rows(
-    frame: pd.DataFrame, label: Mapping[str, Any], subset: Subset | None, outside: Array | None
+    frame: pd.DataFrame,
+    label: Mapping[str, Any],
+    subset: Subset | None,
+    left_out: Mapping[str, Array],
 ) -> tuple[Array, Array, dict[str, int]]:
     """Which rows to keep, each row's weight, and how many rows go for each reason."""
     missing = is_missing(frame)
@@ -175,9 +220,9 @@ def _usable_rows(
         weights[keep] = _weights(frame[label["weights"]][keep])
         dropped[f"zero weight in {label['weights']}"] = int((weights == 0).sum())
         keep &= weights > 0
-    if outside is not None:
-        dropped["no overlap"] = int(outside.sum())
-        keep &= ~outside
+    for reason, rows in left_out.items():
+        dropped[reason] = int(rows.sum())
+        keep &= ~rows
     dropped = {why: count for why, count in dropped.items() if count}
     if keep.sum() < 2:
         raise InputError(

@@ -1,14 +1,18 @@
 """What the outcome's values decide: the thresholds, the support and the usable range."""
 
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
 import numpy as np
 
 from dqlib.bands.algorithm import in_range
 from dqlib.bands.steps import Array, frozen, left_inverse
-from dqlib.bands.support import Observed, is_whole, snap
-from dqlib.errors import InputError
+from dqlib.bands.support import Support, is_whole
+from dqlib.errors import InputError, Note, listing
 from dqlib.limits import MAX_THRESHOLDS
+from dqlib.names import resolve
 from dqlib.sample.rows import Sample
-from dqlib.sample.size import nth_from_each_end
 
 #: Up to this many distinct values, each is a threshold even with covariates.
 MANY_VALUES = 200
@@ -67,7 +71,7 @@ def _mixture(sample: Sample, position: Array) -> Array:
 
 def rounding_remarks(
     sample: Sample, thresholds: Array, values: Array, quantile_range: tuple[float, float]
-) -> list[str]:
+) -> list[Note]:
     """A note if the thresholds skip some of the outcome's `values` that a quantile could take."""
     skipped = values[(values < thresholds[-1]) & ~np.isin(values, _floors(thresholds, values))]
     if not skipped.size:
@@ -78,16 +82,73 @@ def rounding_remarks(
     for rows in sample.by_group().values():
         mass = np.bincount(level[rows], sample.weights[rows], len(is_rounded))
         if (is_rounded & in_range(mass.cumsum() / mass.sum(), quantile_range)).any():
-            return [
+            remark = (
                 f"The outcome has {len(values):,} values, and quantiles are rounded up to a grid "
                 f"of {len(thresholds):,}; the bands allow for that. More thresholds round less."
-            ]
+            )
+            return [Note("rounded", remark)]
     return []
 
 
 def _floors(thresholds: Array, values: Array) -> Array:
     """The thresholds as a count would have them, for which 2.5 is 2."""
     return np.floor(thresholds) if is_whole(values) else thresholds
+
+
+def snap(typed: Array, observed: Array) -> Array:
+    """Replace each typed value by the observed one from which it differs by rounding alone."""
+    with np.errstate(over="ignore"):
+        single = not is_whole(observed) and np.array_equal(observed, observed.astype(np.float32))
+    nearest = observed[np.searchsorted((observed[1:] + observed[:-1]) / 2, typed)]
+    same = np.abs(nearest - typed) <= (2e-7 if single else 1e-13) * np.abs(nearest)
+    return np.where(same, nearest, typed)
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """What is known of an outcome's values, from which the support option is filled in."""
+
+    values: Array  # sorted and distinct
+    low: float
+    high: float
+    auto: str  # the support that "auto" stands for
+    by_key: Mapping[Any, Array] | None = None  # the values seen under each distribution
+    limits: tuple[float, float] = (-np.inf, np.inf)  # where the outcome is known to end
+
+    def supports(self, option: Any, keys: Collection[Any]) -> dict[Any, Support]:
+        if not isinstance(option, Mapping):
+            return dict.fromkeys(keys, self._support(option, self.values))
+        given = {resolve(key, keys, "distribution"): value for key, value in option.items()}
+        seen = self.by_key or {}
+        return {key: self._support(given.get(key, "auto"), seen.get(key, [])) for key in keys}
+
+    def _support(self, option: Any, needed: Any) -> Support:
+        if not isinstance(option, str):
+            points = snap(option, self.values)
+            if len(missing := np.setdiff1d(needed if self.by_key else [], points)):
+                raise InputError(
+                    f"support lacks values that the outcome takes: {listing(missing)}. "
+                    "Add them, or use support='observed'."
+                )
+            return Support.of(points)
+        name = self.auto if option == "auto" else option
+        if name == "observed":
+            is_guessed = option == "auto" and self.by_key is not None
+            return replace(Support.of(self.values), beyond=self.limits if is_guessed else None)
+        if name == "integers" and not is_whole(self.values):
+            fractions = self.values[self.values % 1 != 0]
+            raise InputError(
+                f"support='integers', but the outcome takes {listing(fractions, 3)}. "
+                "Use support='observed' or 'continuous'."
+            )
+        counts = name == "integers" and self.values[0] == 0  # integers from 0 on stop there
+        floor, ceiling = self.limits
+        return Support(
+            low=0.0 if counts else self.low,
+            high=self.high,
+            whole=name == "integers",
+            beyond=(0.0 if counts or (name == "integers" and self.low == 0) else floor, ceiling),
+        )
 
 
 def observe(sample: Sample) -> Observed:
@@ -130,3 +191,9 @@ def reliable_range(sample: Sample) -> tuple[float, float]:
         low = max(low, np.average(y < bottom, weights=weights))
         high = min(high, np.average(y <= top, weights=weights))
     return float(low), float(high)
+
+
+def nth_from_each_end(values: Array, n: int) -> tuple[float, float]:
+    """The n-th smallest and the n-th largest value."""
+    smallest, largest = np.partition(values, [n - 1, -n])[[n - 1, -n]]
+    return float(smallest), float(largest)

@@ -11,9 +11,10 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from dqlib.bands.steps import Array
+from dqlib.errors import check_size
 from dqlib.estimators.solver.basis import Basis
 from dqlib.estimators.solver.patterns import with_lookup
-from dqlib.limits import MAX_WORKING, check_size
+from dqlib.limits import MAX_WORKING
 
 #: A dummy that is on in a smaller share of the cells is cheaper to keep sparse.
 RARE = 0.1

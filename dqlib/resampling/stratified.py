@@ -1,4 +1,4 @@
-"""A bootstrap within strata that has the right variance even with two clusters in each.
+"""A survey's strata, and a bootstrap within them that is right even with two clusters in each.
 
 Resampling n of a stratum's n clusters gives only (n - 1) / n of the variance, which is a half for
 two. Both schemes here give weights that sum to n in each stratum and have variance 1.
@@ -11,8 +11,42 @@ from functools import cached_property
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.sample.bootstrap import Bootstrap
-from dqlib.sample.survey import Survey
+from dqlib.resampling.bootstrap import Bootstrap
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Survey:
+    """The sampled units, which are clusters or else rows. With no strata, there is one stratum.
+
+    A stratum that holds no row of the sample adds no error, and is left out.
+    """
+
+    unit: Array  # of each row of the sample
+    weights: Array  # of each row of the sample
+    stratum: Array  # of each unit that holds a row of the sample
+    sampled: Array  # the number of units in each stratum, with those that hold no row of the sample
+
+    @property
+    def absent(self) -> Array:
+        """The number of units in each stratum that hold no row of the sample."""
+        return np.asarray(self.sampled - np.bincount(self.stratum))
+
+    def holds(self, rows: Array) -> Array:
+        """Which units hold any of these rows of the sample."""
+        return np.bincount(self.unit[rows], minlength=len(self.stratum)) > 0
+
+    def degrees_of_freedom(self, rows: Array) -> float:
+        """The units that hold these rows less the strata, or fewer if the strata are uneven.
+
+        A stratum with a unit that holds none of the rows loses no degree, so each arm of 20
+        matched pairs has 19, and not 0. The strata's degrees are pooled by Satterthwaite's
+        formula, with the variances that independent rows would give them.
+        """
+        holding = np.bincount(self.stratum[self.holds(rows)], minlength=len(self.sampled))
+        degrees = np.clip(holding, 1, self.sampled - 1)
+        variances = np.bincount(self.stratum[self.unit], rows * self.weights**2)
+        pooled = variances.sum() ** 2 / np.sum(variances**2 / degrees)
+        return float(min(pooled, holding.sum() - 1))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

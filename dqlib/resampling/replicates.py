@@ -12,12 +12,30 @@ import numpy as np
 from scipy import linalg
 
 from dqlib.bands.steps import Array
-from dqlib.sample.bootstrap import Bootstrap
+from dqlib.errors import InputError
+from dqlib.resampling.bootstrap import Bootstrap
+
+#: Rows are as one cluster if all but this share of their weights' variance is common to them.
+ONE_CLUSTER = 0.02
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GivenWeights(Bootstrap):
+    """A user's own bootstrap weights, each set of which is a draw as it stands."""
+
+    given: Array  # (draws, rows)
+
+    def _draw(self, number: int) -> Array:
+        mean = self.given[number].mean()
+        return np.asarray(self.given[number] / (mean if mean > 0 else 1))
+
+    def _identity(self) -> Iterator[Array]:
+        yield from self.given
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Replicates(Bootstrap):
-    """Fixed weights for the units. `draws` counts the replicates, each of which is one refit."""
+    """Fixed weights for the units. Each replicate is one refit."""
 
     factors: Array  # (replicates, units): what each replicate multiplies the weights by
     scale: float  # the variance is this times the sum of the replicates' squared deviations
@@ -28,7 +46,7 @@ class Replicates(Bootstrap):
 
     @property
     def magnification(self) -> float:
-        return float(np.sqrt(self.scale * self.draws))
+        return float(np.sqrt(self.scale * self.refits))
 
     @property
     def n_draws(self) -> int:
@@ -45,8 +63,8 @@ class Replicates(Bootstrap):
         Given enough draws, their sample mean and covariance are made exact, so that the standard
         errors are the replicates' own, with no Monte Carlo error.
         """
-        normals = np.random.default_rng(self.seed).standard_normal((self.mixtures, self.draws))
-        if self.mixtures < 2 * self.draws:
+        normals = np.random.default_rng(self.seed).standard_normal((self.mixtures, self.refits))
+        if self.mixtures < 2 * self.refits:
             return normals
         normals -= normals.mean(axis=0)
         root = linalg.cholesky(normals.T @ normals / (self.mixtures - 1), lower=True)
@@ -55,3 +73,25 @@ class Replicates(Bootstrap):
     def _identity(self) -> Iterator[Array]:
         yield np.array([self.scale, self.mixtures])
         yield from self.factors
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PublishedReplicates(Replicates):
+    """Each row is a unit, since the clusters behind the weights are not known."""
+
+    full_weights: Array
+
+    def degrees_of_freedom(self, rows: Array) -> float:
+        """Satterthwaite's, for independent rows: the replicates' rank, or less if uneven."""
+        weights, changes = self.full_weights[rows], self.factors[:, rows]
+        changes -= 1
+        whole = np.einsum("ri,ri,i->", changes, changes, weights**2)
+        changes -= (changes @ weights / weights.sum())[:, None]  # a common factor moves no share
+        changes *= weights
+        covariance = changes @ changes.T
+        if covariance.trace() <= ONE_CLUSTER * whole + 1e-12:
+            raise InputError(
+                f"The replicates weight all {rows.sum():,} rows of a group alike, as if they were "
+                "one cluster, so its sampling error cannot be estimated. Use a larger group."
+            )
+        return float(covariance.trace() ** 2 / np.sum(covariance**2))

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.limits import MAX_WORKING, check_size
-from dqlib.sample.replicates import Replicates
-from dqlib.sample.survey import Survey
+from dqlib.errors import check_size
+from dqlib.limits import MAX_WORKING
+from dqlib.resampling.replicates import Replicates
+from dqlib.resampling.stratified import Survey
 
 #: The most groups. With no more clusters than this, each is a group, and nothing is random.
 GROUPS = 60
@@ -43,7 +44,7 @@ def jackknife(survey: Survey, arms: list[Array], *, draws: int, seed: int | None
         scheme="jackknife",
         unit=unit[survey.unit],
         n_units=len(slots),
-        draws=count,
+        refits=count,
         seed=seed,
         factors=factors,
         scale=scale,

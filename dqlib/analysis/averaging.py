@@ -1,0 +1,142 @@
+"""The part of a plan that is shared by the analyses that average a model over covariates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dqlib.analysis.call import Call
+from dqlib.analysis.pipeline import Distribution, Plan
+from dqlib.bands.steps import Array
+from dqlib.errors import InputError, Note, check_size
+from dqlib.estimators.averages import Averages, Combine, Fitting
+from dqlib.estimators.cells import Average, Cells
+from dqlib.limits import MAX_COUNT
+from dqlib.resampling.bootstrap import Bootstrap
+from dqlib.sample import columns
+from dqlib.sample.rows import Request, Sample, build_sample
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Averaging:
+    """A sample in which every model can predict every row that it is averaged over."""
+
+    call: Call
+    sample: Sample
+    averages: Mapping[Any, Average]
+    cells: Mapping[Any, Cells]
+    warnings: Sequence[Note]
+
+    @classmethod
+    def of(
+        cls, call: Call, request: Request, averages_in: Callable[[Sample], Mapping[Any, Average]]
+    ) -> "Averaging":
+        """Dropping rows can take a category from another group, so it repeats until all overlap."""
+        culprits: dict[str, None] = {}
+        outside = np.zeros(len(request.data), dtype=bool)
+        while True:
+            sample = build_sample(request, left_out={"no overlap": outside})
+            averages = averages_in(sample)
+            cells = {key: Cells.of(sample.design, a, call.model) for key, a in averages.items()}
+            lacking = [each for each in cells.values() if each.outside is not None]
+            if not lacking:
+                break
+            culprits |= {each.culprits: None for each in lacking}
+            bad = np.zeros(len(sample.rows), dtype=bool)
+            for each in lacking:
+                bad[each.outside] = True
+            _check_droppable(sample, bad, " and ".join(culprits), call.overlap)
+            outside[sample.rows[bad]] = True
+        if call.model.startswith("poisson"):
+            _check_counts(sample, call.model)
+        dropped = (
+            f"Dropped {outside.sum():,} rows without overlap in {' and '.join(culprits)}. "
+            "The result describes the remaining rows."
+        )
+        warnings = [Note("rows-dropped", dropped)] if culprits else []
+        return cls(call=call, sample=sample, averages=averages, cells=cells, warnings=warnings)
+
+    def plan(self, *, warnings: Sequence[Note] = (), **rest: Any) -> Plan:
+        """The plan that estimates these averages. The analysis gives the `rest` of its fields."""
+        has_regression = any(each.bases for each in self.cells.values())
+        is_poisson = self.call.model == "poisson"
+        shared: dict[str, Any] = {
+            "sample": self.sample,
+            "estimator": self.estimator,
+            "distributions": {
+                key: self.distribution(a.fit, key) for key, a in self.averages.items()
+            },
+            "warnings": [*self.warnings, *warnings],
+            "sees": "values" if is_poisson else "thresholds",
+            "ends": (0.0, np.inf) if is_poisson and has_regression else None,
+            "model": self.call.model if self.sample.design or has_regression else None,
+            "widths": [each.coefficients if each.bases else 0 for each in self.cells.values()],
+        }
+        return Plan(**shared | rest)
+
+    def distribution(self, rows: Array, *parts: Any) -> Distribution:
+        """One that takes the outcomes of these `rows`, and is made of the averages in `parts`."""
+        used = np.any([self.averages[part].fit for part in parts], axis=0)
+        over = self.averages[parts[0]].over
+        if over is not None and not over.all() and self.sample.design:
+            used |= over  # one group's covariates are as uncertain as its outcomes
+        models = [self.cells[part] for part in parts]
+        thinnest = min(models, key=lambda cells: len(cells.fit) / cells.coefficients)
+        return Distribution(
+            rows=rows,
+            rests_on=used,
+            fitted_rows=len(thinnest.fit),
+            coefficients=thinnest.coefficients,
+        )
+
+    def estimator(
+        self, thresholds: Array, bootstrap: Bootstrap, combine: Combine | None = None
+    ) -> Averages:
+        """Fit the models on the sample."""
+        call = self.call
+        # Only a bootstrap of our own, on the default grid, may linearise the far tails.
+        is_drawn = bootstrap.scheme in ("bayesian", "empirical")
+        spares_tails = is_drawn and call.thresholds is None and combine is None
+        fitting = Fitting(
+            averages=self.averages,
+            cells=self.cells,
+            outcome=self.sample.distinct,
+            weights=self.sample.weights,
+            model=call.model,
+            thresholds=thresholds,
+            resampling=bootstrap,
+            n_jobs=call.n_jobs,
+            progress=call.progress,
+            refit_range=call.quantile_range if spares_tails else None,
+        )
+        return fitting.estimator(combine)
+
+
+def require_covariates(sample: Sample, analysis: str) -> None:
+    if sample.design is None:
+        raise InputError(f"{analysis} needs covariates: a formula or a list of columns.")
+
+
+def _check_droppable(sample: Sample, bad: Array, culprits: str, overlap: str) -> None:
+    problem = f"No overlap in {culprits}: {bad.sum():,} rows cannot be predicted"
+    if any(bad[rows].all() for rows in sample.by_group().values()):
+        raise InputError(
+            f"{problem}, a whole group among them. A covariate that copies the group, or that "
+            "never varies where the model is fitted, must be left out."
+        )
+    if overlap == "raise":
+        raise InputError(
+            f"{problem}, as the fitted group has no row like them. Merge or remove the term, "
+            "or drop these rows from the whole analysis with overlap='drop'."
+        )
+
+
+def _check_counts(sample: Sample, model: str) -> None:
+    check_size("The largest count", sample.outcome.max(), MAX_COUNT, "Use model='logit'.")
+    bad = (sample.outcome < 0) | (sample.outcome % 1 != 0)
+    if bad.any():
+        raise InputError(
+            f"model={model!r} needs counts, but the outcome {sample.scale.outcome!r} is negative "
+            f"or fractional: {columns.rows_named(sample.frame.iloc[:, 0], bad)}. Use model='logit'."
+        )

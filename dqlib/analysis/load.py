@@ -1,0 +1,93 @@
+"""Opening a saved result, and bringing one of an earlier format up to date."""
+
+import re
+from dataclasses import asdict
+from os import PathLike
+
+from dqlib.analysis import complier_effect, decompose, quantile_effect, shift_effect
+from dqlib.files import saved
+from dqlib.record import Record, Wording
+from dqlib.result import BAND_OPTIONS, Result
+
+#: Formats 1 and 2 hold no wording. These are the analyses that there were, and their titles, which
+#: are all that format 1 tells of the analysis and its group.
+EARLIER = {
+    "complier_effect": (
+        complier_effect.WORDING,
+        r"Effect of (?P<treatment>.*) on the compliers' quantiles",
+    ),
+    "decompose": (decompose.WORDING, r"Decomposition by (?P<group>.*?) \(.* minus .*\)"),
+    "shift_effect": (shift_effect.WORDING, r"Effect of .* [+-][\d.e+-]+ on the quantiles"),
+    "quantile_effect": (quantile_effect.WORDING, r"Effect of (?P<group>.*) on the quantiles"),
+}
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Open a result that `Result.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file. Nothing in it is run. One that is damaged, or from a newer release, is refused.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import tempfile, dqlib as dq
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     dq.quantiles(dq.example_data(), "visits", draws=200, seed=1).save(f"{folder}/fit.dq")
+    ...     dq.load(f"{folder}/fit.dq").n_obs
+    20190
+    """
+    with saved.opened(path) as (header, arrays):
+        for upgrade in (_to_version_2, _to_version_3)[header["version"] - 1 :]:
+            header |= upgrade(header)
+        keys = header["keys"]
+        expected = len(keys), len(arrays["thresholds"])
+        if not arrays["estimates"].shape == arrays["draws"].shape[::2] == expected:
+            raise ValueError("its arrays do not fit together")
+        return Result(
+            thresholds=arrays["thresholds"],
+            estimates=dict(zip(keys, arrays["estimates"], strict=True)),
+            draws=dict(zip(keys, arrays["draws"], strict=True)),
+            record=Record.unpack(header, arrays, keys),
+            **{name: header[name] for name in BAND_OPTIONS},
+        )
+
+
+def _to_version_2(header: saved.Header) -> saved.Header:
+    kind, roles = _read_title(header["estimand"])
+    has_covariates = header["model"] and header["model"] != "poisson"
+    return {
+        "inference": "paper",
+        "sizes": [],
+        "limits": [0, len(header["labels"]) - 1] if header["labels"] else ["-inf", "inf"],
+        "kind": kind,
+        "roles": roles,
+        "covariates": ("covariates",) if has_covariates else (),  # their names were not saved
+        "shift": {},
+        "over": None,
+        "subset": None,
+        "remarks": [],
+    }
+
+
+def _read_title(title: str) -> tuple[str | None, dict[str, str]]:
+    for kind, (_, pattern) in EARLIER.items():
+        if found := re.fullmatch(pattern, title, re.DOTALL):
+            return kind, found.groupdict()
+    return None, {}
+
+
+def _to_version_3(header: saved.Header) -> saved.Header:
+    wording, _ = EARLIER.get(header["kind"], (Wording(), ""))
+    return {
+        "wording": asdict(wording),
+        "warnings": [["saved", note] for note in header["notes"] if note not in header["remarks"]],
+        "remarks": [["saved", note] for note in header["remarks"]],
+        "sampling": {"linearised": header["bootstrap"] == "multiplier"},
+        "checksums": {},
+    }

@@ -1,0 +1,1 @@
+"""A design in; weights for each draw, and degrees of freedom, out."""

@@ -1,0 +1,298 @@
+"""How the sample was drawn: the reweighting that this calls for, and the information in a group.
+
+The design is read from the whole table. A cluster none of whose rows is analysed was sampled all
+the same, and that it came up empty is part of the sampling error.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from dqlib.bands.precision import Information
+from dqlib.bands.steps import Array
+from dqlib.errors import InputError, Note, listing
+from dqlib.resampling.bootstrap import Bootstrap
+from dqlib.resampling.jackknife import jackknife
+from dqlib.resampling.replicates import GivenWeights
+from dqlib.resampling.stratified import Dirichlet, RaoWu, Survey
+from dqlib.sample import columns
+from dqlib.sample.published import Published, published_replicates
+from dqlib.sample.rows import Request, Sample, combinations, is_missing
+from dqlib.sample.thresholds import nth_from_each_end
+
+#: From this many rows on, identical rows share one draw. Below it there is nothing to gain.
+POOL_FROM = 50_000
+#: The rows at each end whose weights stand for those of the tail.
+OUTERMOST = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Reweighting:
+    """The weights for a sample's draws, and what there is to say of them."""
+
+    bootstrap: Bootstrap
+    warnings: Sequence[Note] = ()
+    remarks: Sequence[Note] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scheme:
+    """The options that say how to reweight."""
+
+    bootstrap: str | Array
+    published: Published | None
+    draws: int
+    seed: int | None
+
+    @property
+    def name(self) -> str:
+        return self.bootstrap if isinstance(self.bootstrap, str) else "array"
+
+    def check_fits(self, request: Request) -> None:
+        """Refuse a design that is given twice, as one of the two would be ignored."""
+        if self.published and request.identifiers:
+            raise InputError(
+                "Replicate weights already hold the strata and clusters. Give either replicates, "
+                "or strata and cluster, but not both."
+            )
+        if self.published and self.name not in ("bayesian", "multiplier"):
+            raise InputError(
+                "Replicate weights take the place of a bootstrap, so leave bootstrap out; "
+                "replicate_kind says how they were made. Only bootstrap='multiplier', which "
+                "approximates each refit, goes with replicates."
+            )
+        if request.strata is not None and self.name == "array":
+            raise InputError(
+                "An array in bootstrap is used as given, and strata would be ignored. Leave out "
+                "one of the two. An agency's replicate weights belong in replicates."
+            )
+
+    def reweighting(self, sample: Sample, request: Request) -> Reweighting:
+        if not isinstance(self.bootstrap, str):
+            given = _given_weights(self.bootstrap, sample, table_rows=len(request.data))
+            return Reweighting(given, warnings=list(_doubts(given, sample.clusters)))
+        if self.published:
+            return self._published(self.published, sample, request)
+        # Independent weights, unlike a fixed number of picks, need not know of the rows left out.
+        resamples_subset = self.name == "empirical" and request.subset is not None
+        if request.strata is None and self.name != "jackknife" and not resamples_subset:
+            return Reweighting(self._independent(sample))
+        survey = _survey(sample, request)
+        return Reweighting(self._within(survey, sample), remarks=_strata_remarks(survey, request))
+
+    def _independent(self, sample: Sample) -> Bootstrap:
+        unit = np.arange(len(sample.rows)) if sample.clusters is None else sample.clusters
+        return Bootstrap(
+            scheme=self.name,
+            linearised=self.name == "multiplier",
+            unit=unit,
+            n_units=int(unit.max()) + 1,
+            refits=self.draws,
+            seed=self.seed,
+        )
+
+    def _published(self, published: Published, sample: Sample, request: Request) -> Reweighting:
+        replicates, doubts = published_replicates(
+            sample,
+            request,
+            published,
+            linearised=self.name == "multiplier",
+            draws=self.draws,
+            seed=self.seed,
+        )
+        remark = (
+            f"The sampling error comes from {replicates.refits} replicate weights "
+            f"(replicate_kind={published.kind!r})."
+        )
+        return Reweighting(replicates, warnings=doubts, remarks=[Note("design", remark)])
+
+    def _within(self, survey: Survey, sample: Sample) -> Bootstrap:
+        if self.name == "jackknife":
+            arms = list(sample.by_group().values())
+            return jackknife(survey, arms, draws=self.draws, seed=self.seed)
+        return (RaoWu if self.name == "empirical" else Dirichlet)(
+            scheme=self.name,
+            linearised=self.name == "multiplier",
+            unit=survey.unit,
+            n_units=len(survey.stratum),
+            refits=self.draws,
+            seed=self.seed,
+            survey=survey,
+        )
+
+
+def can_pool(bootstrap: Bootstrap, sample: Sample, request: Request) -> bool:
+    """Whether the rows are many, and differ in nothing but their outcome and their groups."""
+    is_plain = sample.clusters is None and sample.design is None and request.weights is None
+    return type(bootstrap) is Bootstrap and is_plain and len(sample.rows) >= POOL_FROM
+
+
+def pooled(bootstrap: Bootstrap, sample: Sample, kind: Array) -> Bootstrap:
+    """One weight for the rows of one `kind` and group. The draws change, but not their law."""
+    for groups in sample.groups.values():
+        kind = kind * len(groups.keys) + groups.codes
+    if kind.max() > 8 * len(kind):  # too many kinds to count them all
+        kind = np.unique(kind, return_inverse=True)[1]
+    counts = np.bincount(kind)
+    sizes = counts[counts > 0]
+    unit = (np.cumsum(counts > 0) - 1)[kind]
+    return replace(bootstrap, unit=unit, n_units=len(sizes), pool_sizes=sizes)
+
+
+def _given_weights(given: Array, sample: Sample, table_rows: int) -> GivenWeights:
+    if given.shape[1] != table_rows:
+        raise InputError(
+            f"The replicate weights in bootstrap have shape {given.shape}; they need one "
+            f"column for each of the data's {table_rows:,} rows: (draws, rows)."
+        )
+    count = len(sample.rows)
+    return GivenWeights(
+        scheme="replicate",
+        unit=np.arange(count),
+        n_units=count,
+        refits=len(given),
+        seed=None,
+        given=given if count == table_rows else given[:, sample.rows],
+    )
+
+
+def _doubts(given: GivenWeights, clusters: Array | None) -> Iterator[Note]:
+    """Signs that a user's weights are not a bootstrap's, or ignore the clusters."""
+    some = given.weights(range(min(given.refits, 20)))
+    variance = float(np.mean(some.var(axis=1, ddof=1) / some.mean(axis=1) ** 2))
+    if variance < 0.3:
+        yield Note(
+            "odd-weights",
+            f"The replicate weights have a relative variance of {variance:.2g}, not about 1 as "
+            "a bootstrap's do. Jackknife or Fay weights give bands that are far too narrow.",
+        )
+    if clusters is not None:
+        first = np.unique(clusters, return_index=True)[1]
+        if not np.allclose(some, some[first[clusters]]):
+            yield Note(
+                "odd-weights",
+                "The replicate weights vary within clusters. They are used as given, so the "
+                "bands allow for clustering only as far as the weights do.",
+            )
+
+
+def _survey(sample: Sample, request: Request) -> Survey:
+    stratum_of_row, sampled = _strata(request)
+    unit = np.arange(len(sample.rows)) if sample.clusters is None else sample.clusters
+    kept, position = np.unique(stratum_of_row[sample.rows], return_inverse=True)
+    _check_not_alone(sample, request, alone=sampled[kept][position] == 1)
+    stratum = np.zeros(unit.max() + 1, dtype=int)
+    stratum[unit] = position
+    return Survey(unit=unit, weights=sample.weights, stratum=stratum, sampled=sampled[kept])
+
+
+def _strata(request: Request) -> tuple[Array, Array]:
+    """The stratum of each row of the table, and the number of units in each stratum."""
+    data = request.data
+    stratum = np.zeros(len(data), dtype=int)
+    if not request.identifiers:
+        return stratum, np.array([len(data)])
+    ids = pd.concat([columns.find(data, name, "used") for name in request.identifiers], axis=1)
+    placed = ~is_missing(ids).any(axis=1).to_numpy()
+    if request.strata is not None:
+        stratum[placed] = combinations(ids.iloc[placed, :1])
+    stratum_of_unit = stratum[placed]
+    if request.clusters:
+        first_rows = np.unique(combinations(ids[placed]), return_index=True)[1]
+        stratum_of_unit = stratum_of_unit[first_rows]
+    return stratum, np.bincount(stratum_of_unit)
+
+
+def _check_not_alone(sample: Sample, request: Request, alone: Array) -> None:
+    if not alone.any():
+        return
+    if request.strata is None:
+        raise InputError(
+            "There is only one cluster in the sample, so its sampling error cannot be estimated."
+        )
+    column = columns.find(sample.frame, request.strata, "strata")
+    lonely = column[alone].unique()
+    which = "the stratum" if len(lonely) == 1 else "each of the strata"
+    unit = "cluster" if request.clusters else "row"
+    distinct = list(dict.fromkeys(request.identifiers))
+    keep_apart = f", with cluster={distinct} to keep the clusters apart" if request.clusters else ""
+    raise InputError(
+        f"There is only one {unit} in {which} {listing(lonely)} of {column.name!r}, so its "
+        "sampling error cannot be estimated. If you removed rows from the file, give the whole "
+        "file and choose rows with subset=. Otherwise merge such a stratum with a similar one: "
+        f"give both the same value in a copy of the column, and use that as strata{keep_apart}."
+    )
+
+
+def _strata_remarks(survey: Survey, request: Request) -> list[Note]:
+    if request.strata is None:
+        return []
+    units = f"{survey.sampled.sum():,} {'clusters' if request.clusters else 'rows'}"
+    strata = "1 stratum" if len(survey.sampled) == 1 else f"{len(survey.sampled):,} strata"
+    return [Note("design", f"The design has {units} in {strata} of {request.strata!r}.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Size(Information):
+    """How much information stands behind one distribution."""
+
+    group: str  # the smallest that it rests on, under a name fit for a message
+    units: int  # that group's clusters, or else its rows
+    clustered: bool
+    fitted_rows: int = 0
+    coefficients: int = 0
+
+    @property
+    def freedom(self) -> float:
+        """`df`, under the name by which released notebooks know it."""
+        return self.df
+
+
+def measure_groups(sample: Sample, bootstrap: Bootstrap) -> list[tuple[Array, Size]]:
+    """The rows and the size of each group that is sampled on its own."""
+    return [
+        (rows, _measure(sample, bootstrap, name, rows)) for name, rows in sample.by_group().items()
+    ]
+
+
+def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Size:
+    totals = sample.weights[rows]
+    if sample.clusters is not None:
+        totals = np.bincount(sample.clusters[rows], totals)
+    units = int(np.count_nonzero(totals))
+    if units == 1:
+        raise InputError(
+            f"There is only one cluster in {name}, so its sampling error cannot be estimated."
+        )
+    effective = float(totals.sum() ** 2 / (totals**2).sum())  # Kish's
+    df = _df(effective, rows=int(rows.sum()))
+    return Size(
+        group=name,
+        units=units,
+        clustered=sample.clusters is not None,
+        effective=effective,
+        df=min(df, bootstrap.degrees_of_freedom(rows)),
+        tail_rows=_tail_rows(sample.outcome[rows], sample.weights[rows]),
+    )
+
+
+def _tail_rows(outcome: Array, weights: Array) -> tuple[float, float]:
+    """The total weight over that of a row at the bottom, and at the top."""
+    bottom, top = nth_from_each_end(outcome, min(OUTERMOST, len(outcome)))
+    low, high = (
+        float(weights.sum() / np.average(weights[tail], weights=weights[tail]))
+        for tail in (outcome <= bottom, outcome >= top)
+    )
+    return low, high
+
+
+def _df(effective: float, rows: int) -> float:
+    """The degrees of freedom of a variance that is estimated from so many effective units.
+
+    A share of independent and equally weighted rows has a known variance, and so infinitely many.
+    Only the noise that clusters and weights add is counted.
+    """
+    noise = 1 / max(effective - 1, 1) - 1 / max(rows - 1, 1)
+    return 1 / noise if noise > 1e-9 else np.inf
