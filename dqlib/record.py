@@ -16,16 +16,20 @@ from dqlib.sample.thresholds import Observed
 #: The fields that are saved as they are.
 PLAIN = (
     *("kind", "n_obs", "seed", "model", "bootstrap", "fingerprint", "checksums"),
-    *("roles", "covariates", "shift", "over", "subset"),
+    *("roles", "covariates", "shift", "over", "subset", "parametric"),
 )
+#: Stands for the covariates of a saved result that does not know their names.
+UNNAMED = ("covariates",)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wording:
     """The few words that an analysis brings; `report/` makes all the sentences from them.
 
-    Each is a template. `$outcome`, `$covariates` and the name of a role, such as `$group`, stand
-    for columns; `$first` and `$second` for the two sides of an effect; and `$moves` for a shift.
+    Each is a template, and an empty one is not said. `$outcome`, `$measure` (the outcome with its
+    unit), `$covariates` and the name of a role, such as `$group`, stand for columns; `$first` and
+    `$second` for the two sides of an effect; and `$moves` for a shift. `$given_covariates` and
+    `$listed_covariates` are phrases that vanish if there are no covariates.
     """
 
     title: str = "Quantiles of $outcome"
@@ -37,10 +41,22 @@ class Wording:
     #: For the effects that are not one group minus another: a heading, and an opening sentence.
     effects: Mapping[str, str] = field(default_factory=dict)
     openings: Mapping[str, str] = field(default_factory=dict)
-    definition: str = ""  # of a distribution that is not observed
+    definitions: Mapping[str, str] = field(default_factory=dict)  # of unobserved distributions
+    overview: str = ""  # opens several effects, a `$count` of them, that share a `$baseline`
+    #: If the first effect is the sum of the others: their averages, each as `$` and its name; and
+    #: what it means if the second has the other sign.
+    split: str = ""
+    opposed: str = ""
     population: str = ""  # whom the result is about, if not everyone
-    assumption: str = "They need not be causal."  # of the differences
-    method: str = "$grid by $model."  # after "We estimated the distribution function of y"
+    caveat: str = "These are differences between distributions, not changes for any one person."
+    assumption: str = "They need not be causal."
+    overlap: str = (
+        "Groups can be compared only where their covariates overlap. Where one group lacks a "
+        "range that another has, the model extrapolates."
+    )
+    #: It follows "We estimated the distribution function of y". Also knows `$averaged` (over whose
+    #: covariates) and `$definitions`.
+    method: str = "$grid by $model."
     references: Sequence[str] = ()
 
 
@@ -81,6 +97,7 @@ class Record:
     n_obs: int | None = None
     seed: int | None = None
     model: str | None = None
+    parametric: bool = False  # every distribution follows from a model of the mean
     bootstrap: str | None = None
     sampling: Sampling = field(default_factory=Sampling)
     fingerprint: str | None = None  # equal for fits on the same bootstrap weights

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib import findings
 from dqlib.bands import effects
 from dqlib.bands.algorithm import JointBands, Problem, check_level, check_range, joint_bands
 from dqlib.bands.hypotheses import Decisions, EffectTests
@@ -20,16 +19,17 @@ from dqlib.bands.refined import refined_bands
 from dqlib.bands.shape import check_shape
 from dqlib.bands.steps import Array, frozen
 from dqlib.bands.support import check_support
-from dqlib.cautions import cautions, remarks
 from dqlib.choices import INFERENCES, Inference, Shape, SupportOption
 from dqlib.errors import Arguments, InputError, Note, Returned, check_choice, warn
 from dqlib.files import saved
 from dqlib.names import Named
 from dqlib.parameters import explained
 from dqlib.record import Record
+from dqlib.report import layout, tables
+from dqlib.report.cautions import cautions, remarks
+from dqlib.report.describe import describe
+from dqlib.report.subject import Subject
 from dqlib.result_bands import Band, EffectBand, GapBand, ProbabilityBand, QuantileBand
-from dqlib.tables import layout
-from dqlib.words.describe import describe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -144,6 +144,18 @@ class Result:
     @cached_property
     def _tests(self) -> EffectTests:
         return EffectTests(self._problem, self.level, self._bands)
+
+    @cached_property
+    def subject(self) -> Subject:
+        """What the words, tables and plots start from; for the library's own use."""
+        return Subject(
+            problem=self._problem,
+            inference=self.inference,
+            level=self.level,
+            bands=self._bands,
+            tests=self._tests,
+            record=self.record,
+        )
 
     @cached_property
     def cdf(self) -> Mapping[Any, Band]:
@@ -301,7 +313,7 @@ class Result:
         2    effect  yes - no          0.5      -1.0   -1.0   -1.0
         """
         if at is None:
-            at = findings.usual_probabilities(self.quantile_range)
+            at = tables.usual_probabilities(self.quantile_range)
         families: dict[str, Mapping[Any, ProbabilityBand]]
         families = {"quantile": self.quantile, "effect": self.effects}
         parts = {
@@ -310,8 +322,8 @@ class Result:
             for band in bands.values()
         }
         table = pd.concat(parts, names=["function", "name"]).reset_index(level=[0, 1])
-        if labels := dict(enumerate(self.record.scale.labels)):
-            named = table["estimate"].map(labels)
+        if self.record.scale.labels:
+            named = table["estimate"].map(self.record.scale.label)
             table["category"] = named.where(table["function"] == "quantile", "")
         return table.reset_index(drop=True)
 
@@ -433,7 +445,7 @@ class Result:
         >>> fit.describe().split(" (")[0]
         'The values of visits tend to be lower for deductible = yes than for deductible = no'
         """
-        return describe(findings.findings_of(self, effect, unit))
+        return describe(self.subject.in_unit(unit), effect, is_warned=bool(self.warnings))
 
     def plot(self, *, hull: bool | None = None, unit: str | None = None) -> "Figure":
         """Draw each effect, and under the effects the distributions that they compare.
@@ -463,11 +475,11 @@ class Result:
         >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", draws=200, seed=1)
         >>> figure = fit.plot(hull=True)
         """
-        from dqlib.plots import draw_result
+        from dqlib.report.figure import draw_result
 
         if not isinstance(hull, bool | np.bool_ | None):
             raise InputError(f"hull={hull!r} must be True, False or None.")
-        return draw_result(findings.sketch_of(self, hull=hull, unit=unit))
+        return draw_result(self.subject.in_unit(unit), hull=hull)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole result to one file, which `load` reads.
@@ -505,17 +517,18 @@ class Result:
             f"critical value {self.critical_value:.2f}",
         ]
         return [
-            f"{findings.subject_of(self).title}: {100 * self.level:g}% joint bands "
+            f"{self.subject.title}: {100 * self.level:g}% joint bands "
             f"from the {low:g} to the {high:g} quantile",
             ", ".join(fact for fact in facts if fact),
             *self.notes,
         ]
 
     def __repr__(self) -> str:
-        return "\n".join([*self._heading(), "", layout.as_text(findings.quantile_table(self))])
+        table = layout.as_text(tables.quantile_table(self.subject))
+        return "\n".join([*self._heading(), "", table])
 
     def _repr_html_(self) -> str:
-        return layout.as_html(findings.quantile_table(self), self._heading())
+        return layout.as_html(tables.quantile_table(self.subject), self._heading())
 
 
 def _test_table(decisions: Decisions) -> pd.DataFrame:

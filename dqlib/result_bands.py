@@ -11,7 +11,6 @@ from dqlib.bands import band, effects, hypotheses
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError
 from dqlib.sample.rows import Scale
-from dqlib.sketch import sketch_of_band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,9 +92,9 @@ class Band(band.Band):
         >>> fit = dq.quantiles(dq.example_data(), "visits", draws=200, seed=1)
         >>> ax = fit.quantile["visits"].plot(hull=True)
         """
-        from dqlib.plots import draw_band
+        from dqlib.report.plots import draw_band
 
-        return draw_band(sketch_of_band(self, hull=hull), ax, color=color, offset=offset)
+        return draw_band(self, self.scale, ax, color=color, offset=offset, hull=hull)
 
 
 class ProbabilityBand(Band, band.ProbabilityBand):

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 import dqlib as dq
 from dqlib.notebook import reading
 from dqlib.plots import panels
-from dqlib.plots.bands import estimates_in
-from dqlib.plots.effect import CLEAR_BAND_COLOR
+from dqlib.report.figure import CLEAR_BAND_COLOR
+from dqlib.report.plots import estimates_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
 QUICK = {"draws": 99, "seed": 1, "n_jobs": 1}

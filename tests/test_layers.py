@@ -19,15 +19,14 @@ LAYERS = [
     ["__init__"],
     ["analysis"],
     ["result"],
-    ["findings", "cautions"],
-    ["result_bands"],
-    ["plots", "words", "tables"],
+    ["result_bands", "plots"],
+    ["report"],
     ["record"],
     ["files"],
     ["sample"],
     ["resampling"],
     ["estimators"],
-    ["sketch", "parallel", "parameters", "limits", "choices", "names"],
+    ["parallel", "parameters", "limits", "choices", "names"],
     ["bands"],
     ["errors"],
 ]
@@ -62,7 +61,7 @@ def depth(module):
 
 def test_every_import_points_down():
     pairs = [(module, target) for module in MODULES for target in imports(module)]
-    assert ("dqlib.result_bands", "dqlib.plots") in pairs  # an import inside a function
+    assert ("dqlib.result_bands", "dqlib.report.plots") in pairs  # an import inside a function
     assert [pair for pair in pairs if depth(pair[1]) < depth(pair[0])] == []
 
 

@@ -160,7 +160,7 @@ def test_the_reference_lists_every_option_with_its_default(estimand):
 def test_the_reference_lists_the_members_of_a_result_and_its_bands(survey):
     fit = dq.quantile_effect(survey, "y", "g", inference="refined", draws=200, seed=1)
     public = {name for name in dir(fit) if not name.startswith("_")}
-    assert names_under("Member of a `Result`") == public - {"record"}
+    assert names_under("Member of a `Result`") == public - {"record", "subject"}
     bands = [fit.effects["1 - 0"], fit.cdf_effects["1 - 0"]]
     assert {"knots", "span"} <= names_under("Member of a band") <= {*dir(bands[0]), *dir(bands[1])}
 

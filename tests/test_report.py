@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 import dqlib as dq
-from dqlib import findings
 from dqlib.cli import analyze
 from dqlib.cli.main import build_parser
 from dqlib.notebook import own_data, report
-from dqlib.tables.layout import as_latex
+from dqlib.report import tables
+from dqlib.report.layout import as_latex
 from tests.helpers import ROOT, assert_same, compile_latex
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
@@ -87,7 +87,13 @@ def repeated(code):
             "--outcome y --shift x=1 --covariates x --weights w --replicates 'rw[0-9]{1,2}' "
             "--replicate-kind 0.05 --unit calls",
             "20 replicate weights",
-            "counterfactual",
+            "first order",
+        ),
+        (
+            "--outcome y --group g --covariates x --weights w --replicates 'rw[0-9]{1,2}' "
+            "--replicate-kind 0.05 --bootstrap multiplier",
+            "not refitted under each set of replicate weights, but approximated to first order",
+            "treated as independent",
         ),
         ("--outcome y --treatment d --instrument g", "Abadie, A. (2002)", "counterfactual"),
     ],
@@ -160,8 +166,8 @@ def test_a_subset_is_a_list_of_values_and_never_a_condition(typed):
 def test_the_latex_tables_compile_and_hold_the_numbers_on_screen(survey, tmp_path):
     data = survey.assign(income=1000 * survey["x"], area=survey["home"] % 5)
     fit = dq.quantile_effect(data, "income", "area", inference="refined", draws=99, seed=1)
-    table = findings.quantile_table(fit)
-    latex = as_latex(table) + "\n" + as_latex(findings.hypothesis_table(fit))
+    table = tables.quantile_table(fit.subject)
+    latex = as_latex(table) + "\n" + as_latex(tables.hypothesis_table(fit.subject))
     band = fit.effects["4 - 0"]
     cell = f"{band.estimate(0.5):.0f} [{band.lower(0.5):.0f}, {band.upper(0.5):.0f}]"
     assert cell in repr(fit)

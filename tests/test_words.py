@@ -1,6 +1,7 @@
 """The findings in sentences, on data whose truth is known."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dqlib as dq
+from dqlib.bands.band import Interval
 from dqlib.notebook import reading
-from dqlib.words import numbers
+from dqlib.record import Wording
+from dqlib.report import phrases
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
@@ -179,7 +182,7 @@ def test_the_summaries_of_a_band():
 
 @given(st.lists(st.integers(-9, 9), min_size=2, max_size=2, unique=True))
 def test_a_band_in_words_gives_its_ends_back(ends):
-    text = numbers.allowed(numbers.Interval(0, *sorted(ends)), "{:.0f}".format, "band")
+    text = phrases.allowed(Interval(0, *sorted(ends)), "{:.0f}".format, "band")
     first, side, second, last = re.fullmatch(r"band: (\d) ?(\w*) to (\d) (\w+)", text).groups()
     signs = {"higher": 1, "lower": -1}
     assert {signs[side or last] * int(first), signs[last] * int(second)} == set(ends)
@@ -190,4 +193,23 @@ def test_a_band_in_words_gives_its_ends_back(ends):
     [(1 / 1001, 1000, "p < 0.001"), (1 / 300, 299, "p ≤ 0.004"), (0.02, 199, "p = 0.020")],
 )
 def test_a_p_value_claims_no_more_than_the_draws_can_show(p_value, draws, text):
-    assert numbers.p_text(p_value, draws) == text
+    assert phrases.p_text(p_value, draws) == text
+
+
+def test_a_new_analysis_needs_nothing_but_its_wording(survey):
+    fit = dq.quantile_effect(survey.rename(columns={"y": "$group"}), "$group", "g", seed=1)
+    wording = Wording(
+        title="$outcome at the cutoff", scope="at the cutoff", assumption="Mind $group."
+    )
+    new = replace(fit, record=replace(fit.record, kind="discontinuity_effect", wording=wording))
+    assert repr(new).startswith("$group at the cutoff: ")  # a user's name is no template
+    assert new.describe().startswith("At the cutoff, ")
+    assert new.describe().endswith("any one person. Mind g.")
+
+
+def test_the_words_never_ask_which_analysis_it_was():
+    files = (ROOT / "dqlib" / "report").glob("*.py")
+    names = "|".join(["record.kind", "complier", "decompose", "shift_effect", '"quantile_effect'])
+    found = {path.name: re.findall(names, path.read_text(encoding="utf-8")) for path in files}
+    assert len(found) > 5
+    assert not any(found.values())

@@ -46,11 +46,17 @@ WORDING = Wording(
         "composition": "Composition, the part of the gap that goes with the covariates.",
         "unexplained": "The unexplained part, which remains at equal covariates.",
     },
-    definition="The counterfactual is the distribution that $group = $first would have with the "
-    "covariates of $group = $second.",
-    assumption="The split depends on the covariates at hand ($covariates) and on the reference "
-    "group. Neither part is a cause.",
-    method="in each group of $group, $grid. $definition It comes from $model.",
+    definitions={
+        "counterfactual": "The counterfactual is the distribution that $group = $first would have "
+        "with the covariates of $group = $second."
+    },
+    split="the gap in $measure ($first minus $second) is estimated at $observed, of which "
+    "$composition goes with the covariates and $unexplained remains unexplained.",
+    opposed="So the covariates work against the gap.",
+    caveat="",
+    assumption="The split depends on the covariates at hand$listed_covariates and on the "
+    "reference group. Neither part is a cause.",
+    method="in each group of $group, $grid. $definitions It comes from $model.",
 )
 
 

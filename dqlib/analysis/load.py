@@ -6,7 +6,7 @@ from os import PathLike
 
 from dqlib.analysis import complier_effect, decompose, quantile_effect, shift_effect
 from dqlib.files import saved
-from dqlib.record import Record, Wording
+from dqlib.record import UNNAMED, Record, Wording
 from dqlib.result import BAND_OPTIONS, Result
 
 #: Formats 1 and 2 hold no wording. These are the analyses that there were, and their titles, which
@@ -67,7 +67,7 @@ def _to_version_2(header: saved.Header) -> saved.Header:
         "limits": [0, len(header["labels"]) - 1] if header["labels"] else ["-inf", "inf"],
         "kind": kind,
         "roles": roles,
-        "covariates": ("covariates",) if has_covariates else (),  # their names were not saved
+        "covariates": UNNAMED if has_covariates else (),
         "shift": {},
         "over": None,
         "subset": None,
@@ -78,11 +78,13 @@ def _to_version_2(header: saved.Header) -> saved.Header:
 def _read_title(title: str) -> tuple[str | None, dict[str, str]]:
     for kind, (_, pattern) in EARLIER.items():
         if found := re.fullmatch(pattern, title, re.DOTALL):
-            return kind, found.groupdict()
+            unnamed = {"instrument": "the instrument"} if kind == "complier_effect" else {}
+            return kind, found.groupdict() | unnamed
     return None, {}
 
 
 def _to_version_3(header: saved.Header) -> saved.Header:
+    is_parametric = (header["kind"], header["model"]) == ("quantile_effect", "poisson")
     wording, _ = EARLIER.get(header["kind"], (Wording(), ""))
     return {
         "wording": asdict(wording),
@@ -90,4 +92,5 @@ def _to_version_3(header: saved.Header) -> saved.Header:
         "remarks": [["saved", note] for note in header["remarks"]],
         "sampling": {"linearised": header["bootstrap"] == "multiplier"},
         "checksums": {},
+        "parametric": is_parametric and header["version"] == 2,  # version 1 does not say
     }

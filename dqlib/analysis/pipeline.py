@@ -136,6 +136,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
         n_obs=len(sample.rows),
         seed=call.scheme.seed,
         model=plan.model,
+        parametric=plan.model == "poisson" and all(plan.widths),
         bootstrap=bootstrap.scheme,
         sampling=Sampling(
             weights=None if request.weights is None else str(request.weights),

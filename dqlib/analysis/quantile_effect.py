@@ -33,6 +33,7 @@ from dqlib.sample.rows import Sample
 
 WORDING = Wording(
     title="Quantiles of $outcome by $group",
+    overview="$count groups are compared with $baseline.",
     adjusted="at equal $covariates",
     assumption="They are causal only if $group is as good as randomly assigned$given_covariates.",
     method="in each group of $group, $grid, by $model$averaged.",

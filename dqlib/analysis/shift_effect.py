@@ -41,6 +41,8 @@ WORDING = Wording(
     effects={"shifted - observed": "change with $moves"},
     assumption="They are causal only if the model is right and what is shifted is as good as "
     "randomly assigned, given the other covariates.",
+    overlap="Where the shift takes a row beyond the range that the data have, the result rests on "
+    "the model alone.",
     method="$grid, as observed and with $moves for everyone, by $model.",
 )
 

@@ -2,12 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dqlib.bands.steps import TOLERANCE, Array, StepFunction
 from dqlib.bands.support import Support
+
+
+class Interval(NamedTuple):
+    """A band at one point."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+    @property
+    def excludes_zero(self) -> bool:
+        return self.lower > 0 or self.upper < 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +50,11 @@ class Band:
         """The points that together show the whole band."""
         return np.unique(self.estimate.knots)
 
-    def at(self, x: Any) -> tuple[Any, Any, Any]:
-        """The estimate, the lower end and the upper end."""
+    def interval(self, x: float) -> Interval:
+        return Interval(*map(float, self.at(x)))
+
+    def at(self, x: Any) -> tuple[Array, Array, Array]:
+        """The estimate, the lower end and the upper end at many points."""
         return self.estimate(x), self.lower(x), self.upper(x)
 
     @property

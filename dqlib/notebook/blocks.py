@@ -10,7 +10,7 @@ from IPython.display import Image
 from matplotlib.figure import Figure
 
 from dqlib.errors import digits
-from dqlib.tables.layout import Column, Table
+from dqlib.report.layout import Table
 
 TEXT = 'class="tex2jax_ignore mathjax_ignore"'
 WARNING = "padding: .5em 1em; border-left: 4px solid #b3261e; background: #b3261e14"
@@ -72,9 +72,5 @@ def table(frame: pd.DataFrame, stub: str, note: str = "") -> Table:
             return f"{value:,}"
         return digits(value) if isinstance(value, float) else str(value)
 
-    columns = [
-        Column(heading=str(name), cells=list(map(cell, column.tolist())), is_text=True)
-        for name, column in frame.items()
-    ]
-    rows = Column(heading=stub, cells=list(map(str, frame.index)), is_text=True)
-    return Table(stub=rows, columns=columns, note=note)
+    columns = [("", str(name), list(map(cell, column.tolist()))) for name, column in frame.items()]
+    return Table(stub, list(map(str, frame.index)), columns, note, labelled="")

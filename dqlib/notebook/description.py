@@ -13,7 +13,7 @@ from dqlib.analysis.call import Call
 from dqlib.analysis.pipeline import Analysis, prepare
 from dqlib.bands.steps import Array
 from dqlib.errors import digits
-from dqlib.plots.histogram import draw_sample
+from dqlib.report.plots import draw_sample
 from dqlib.sample import columns
 from dqlib.sample.rows import Sample
 

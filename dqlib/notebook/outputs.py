@@ -5,11 +5,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from dqlib import findings
 from dqlib.files.write import write_csv, write_figure, write_text
 from dqlib.notebook import as_value
+from dqlib.report import tables
+from dqlib.report.layout import as_latex
 from dqlib.result import Result
-from dqlib.tables.layout import as_latex
 
 NO_TESTS = "% With one distribution there is no difference to test.\n"
 
@@ -21,10 +21,11 @@ def write_outputs(out: Any, fit: Result, figure: Figure, unit: str | None = None
     folder = Path(str(out))
     write_csv(folder / "summary.csv", fit.summary())
     write_csv(folder / "tests.csv", fit.tests())
-    shares = findings.share_table(fit, unit) if fit.record.scale.labels else None
-    summaries = filter(None, [shares, findings.quantile_table(fit, unit)])
+    subject = fit.subject.in_unit(unit)
+    shares = tables.share_table(subject) if subject.labels else None
+    summaries = filter(None, [shares, tables.quantile_table(subject)])
     write_text(folder / "summary.tex", as_latex(*summaries))
-    tests = as_latex(findings.hypothesis_table(fit)) if fit.effects else NO_TESTS
+    tests = as_latex(tables.hypothesis_table(subject)) if fit.effects else NO_TESTS
     write_text(folder / "tests.tex", tests)
     write_figure(folder / "figure", figure)
     fit.save(folder / "result.dq")

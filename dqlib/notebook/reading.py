@@ -6,14 +6,17 @@ import pandas as pd
 
 from dqlib.bands import steps as step_functions
 from dqlib.bands.steps import Array
-from dqlib.findings import findings_of
-from dqlib.findings.facts import average
+from dqlib.report import describe
+from dqlib.report.phrases import p_text
 from dqlib.result import Result
 from dqlib.result_bands import ProbabilityBand
-from dqlib.words import describe
-from dqlib.words.numbers import p_text
 
 __all__ = ["above_zero", "average", "below_zero", "in_words", "p_text", "steps", "stretches"]
+
+
+def average(band: ProbabilityBand) -> float:
+    """The estimate's exact mean over the quantile range."""
+    return band.average
 
 
 def stretches(band: ProbabilityBand, holds: Array) -> list[tuple[float, float]]:
@@ -42,4 +45,4 @@ def steps(band: ProbabilityBand) -> pd.DataFrame:
 
 def in_words(fit: Result, effect: str | None = None) -> str:
     """The findings of `Result.describe` as one paragraph, without its closing cautions."""
-    return " ".join(describe.findings(findings_of(fit, effect)))
+    return " ".join(describe.findings(fit.subject, effect))

@@ -9,17 +9,15 @@ import pandas as pd
 from IPython.display import display
 
 import dqlib
-from dqlib import findings
 from dqlib.bands.support import check_support
 from dqlib.errors import InferenceWarning, InputError, warn
 from dqlib.notebook import as_value, blocks, own_data, script
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import write_outputs
+from dqlib.report import describe, methods, tables
+from dqlib.report.phrases import paragraph, paragraphs
 from dqlib.result import BAND_OPTIONS, Result
 from dqlib.sample import columns
-from dqlib.words import captions, describe, methods
-from dqlib.words.facts import Refinement
-from dqlib.words.prose import paragraph, paragraphs
 
 
 class Log:
@@ -59,16 +57,16 @@ class Report:
         self._log = log
         self._origin = fit.record.origin
         self._unit = None if as_value(unit) is None else str(unit)
-        self._found = findings.findings_of(fit, unit=self._unit)
-        self._subject = self._found.subject
+        self._subject = fit.subject.in_unit(self._unit)
         self._sample = Description(self._origin.sample, self._origin.table_rows)
 
     @cached_property
-    def _refinement(self) -> Refinement | None:
+    def _refinement(self) -> methods.Refinement | None:
         if self._fit.inference == "refined":
             return None
         with warnings.catch_warnings(action="ignore", category=InferenceWarning):
-            return findings.refinement_of(self._fit, self._fit.replace(inference="refined"))
+            refined = self._fit.replace(inference="refined")
+        return methods.refinement_of(self._subject, refined.subject)
 
     def opening(self, out: Any = None) -> None:
         """The finding, the warnings and the figure. With a folder `out`, also write the files."""
@@ -78,37 +76,33 @@ class Report:
         display(blocks.title(subject.title))
         # Codes that were taken for answers spoil every number, so they come before any.
         display(*map(blocks.warning, codes))
-        display(paragraphs(*describe.findings(self._found)))
+        display(paragraphs(*describe.findings(subject)))
         display(*map(blocks.warning, others))
         figure = self._fit.plot(unit=self._unit)
         write_outputs(out, self._fit, figure, self._unit)
         display(blocks.picture(figure, subject.title))
-        display(blocks.text(captions.how_to_read(subject), "How to read the figure"))
-        limits = paragraph(describe.how_sure(self._found), describe.limits(subject))
+        display(blocks.text(methods.how_to_read(subject), "How to read the figure"))
+        limits = paragraph(describe.how_sure(subject), describe.limits(subject))
         display(blocks.text(limits, "How sure this is"))
         if self._refinement and methods.refinement_matters(self._refinement):
             display(blocks.text(methods.on_refinement(self._refinement), "Refined bands"))
 
     def numbers(self) -> None:
-        fit = self._fit
-        tables = {
-            "Quantiles": findings.quantile_table(fit, self._unit),
-            "Shares at or below each value": findings.share_table(fit, self._unit),
+        subject = self._subject
+        shown = {
+            "Quantiles": tables.quantile_table(subject),
+            "Shares at or below each value": tables.share_table(subject),
         }
-        for heading in reversed(tables) if self._subject.labels else tables:
-            if tables[heading]:
-                display(blocks.heading(heading), tables[heading])
-        if fit.effects:
-            display(blocks.heading("Tests"), findings.hypothesis_table(fit))
-        if len(fit.effects) > 1:  # of a single effect, the finding has said this
-            for name in fit.effects:
-                self._explain_constancy(name)
-
-    def _explain_constancy(self, name: str) -> None:
-        constancy = findings.constancy_of(self._fit, name)
-        if constancy.overall.reject and not self._subject.labels:
-            told = describe.constancy(self._subject, constancy, self._fit.n_draws)
-            display(blocks.text(told, self._subject.effect(name)))
+        for heading in reversed(shown) if subject.labels else shown:
+            if shown[heading]:
+                display(blocks.heading(heading), shown[heading])
+        if subject.contrasts:
+            display(blocks.heading("Tests"), tables.hypothesis_table(subject))
+        # Of a single effect, the finding has said whether it varies.
+        if len(subject.contrasts) > 1 and not subject.labels:
+            for name, tests in subject.tests.direct.items():
+                if tests["constant"].reject:
+                    display(blocks.text(describe.constancy(subject, name), subject.effect(name)))
 
     def sample(self) -> None:
         fit = self._fit
@@ -116,7 +110,7 @@ class Report:
         display(blocks.text(paragraph(rows, *fit.record.remarks)))
         note = paragraph(
             f"The values are those of {self._subject.measure}.",
-            "They are not adjusted for the covariates." if self._subject.covariates else "",
+            "They are not adjusted for the covariates." if self._fit.record.covariates else "",
             "Means and shares are weighted." if fit.record.sampling.weights else "",
         )
         display(blocks.table(self._sample.groups(), "group", note))
@@ -126,31 +120,17 @@ class Report:
         display(blocks.text(methods.on_codes(is_suspect=is_suspect), "Missing answers"))
         histogram = self._sample.histogram()
         display(blocks.picture(histogram, f"Histogram of {self._subject.outcome}"))
-        if self._subject.covariates:
-            display(blocks.text(methods.on_overlap(self._subject), "Covariates"))
+        if self._fit.record.covariates:
+            display(blocks.text(self._subject.say(self._subject.wording.overlap), "Covariates"))
             display(blocks.table(self._sample.overlap(), "covariate"))
         if self._refinement and not methods.refinement_matters(self._refinement):
             display(blocks.text(methods.on_refinement(self._refinement), "Refined bands"))
 
     def methods(self) -> None:
-        fit = self._fit
-        sampling = fit.record.sampling
         covariates = self._origin.arguments.get("covariates")
-        method = methods.Method(
-            version=dqlib.__version__,
-            inference=fit.inference,
-            model=fit.record.model,
-            formula=covariates if isinstance(covariates, str) else None,
-            thresholds=len(fit.thresholds),
-            weights=sampling.weights,
-            clusters=sampling.clusters,
-            strata=sampling.strata,
-            bootstrap=fit.record.bootstrap,
-            draws=fit.n_draws,
-            seed=fit.seed,
-            quantile_range=fit.quantile_range,
-        )
-        display(blocks.text(methods.methods(self._subject, method)))
+        formula = covariates if isinstance(covariates, str) else None
+        told = methods.methods(self._subject, version=dqlib.__version__, formula=formula)
+        display(blocks.text(told))
         display(*map(blocks.small, methods.references(self._subject)))
 
     def python(self) -> None:

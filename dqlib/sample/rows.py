@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dqlib.bands.steps import Array
-from dqlib.errors import InputError, listing
+from dqlib.errors import InputError, digits, listing
 from dqlib.estimators.cells import Design
 from dqlib.names import resolve
 from dqlib.sample import columns
@@ -57,6 +57,17 @@ class Scale:
 
     outcome: str = "outcome"
     labels: tuple[str, ...] = ()
+
+    def has_label(self, value: float) -> bool:
+        """A `support` or `thresholds` can bring values that no category has."""
+        return value in range(len(self.labels))
+
+    def label(self, value: float) -> str:
+        return self.labels[int(value)] if self.has_label(value) else f"code {digits(value)}"
+
+    def unlabelled(self, values: Any) -> Array:
+        """The finite values that no category has."""
+        return np.setdiff1d(values, [-np.inf, *range(len(self.labels)), np.inf])
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,10 +19,9 @@ from dqlib.notebook.pictures import (
     row,
     steps,
 )
-from dqlib.plots.effect import draw_quantile_effect, view_of
+from dqlib.report.figure import draw_quantile_effect, view_of
 from dqlib.result import Result
 from dqlib.result_bands import ProbabilityBand
-from dqlib.sketch import sketch_of_band
 
 
 def _mix(
@@ -64,9 +63,9 @@ def three_effects(fit: Result, label: str) -> None:
     """The quantile effects of a decomposition in one row, which suits a slide."""
     axes = row(3)
     titles = ("Observed gap", "Composition effect", "Unexplained")
-    sketches = [sketch_of_band(band, hull=True) for band in fit.effects.values()]
-    for ax, sketch, title in zip(axes, sketches, titles, strict=True):
-        draw_quantile_effect(sketch, ax, view_of(sketches))
+    effects = fit.effects.values()
+    for ax, band, title in zip(axes, effects, titles, strict=True):
+        draw_quantile_effect(band, band.scale, ax, view_of(effects), hull=True)
         ax.set(title=title, xlabel="Probability, a", ylabel="")
     axes[0].set_ylabel(label)
 

@@ -18,9 +18,8 @@ from dqlib.notebook.pictures import (
     quantile_steps,
     row,
 )
-from dqlib.plots.effect import draw_quantile_effect, view_of
+from dqlib.report.figure import draw_quantile_effect, view_of
 from dqlib.result import Result
-from dqlib.sketch import sketch_of_band
 
 
 def _as_distribution(ax: Axes, title: str, count: int) -> None:
@@ -189,6 +188,6 @@ def stages(fit: Result) -> None:
     first, second, third = row(3)
     plots.draw_together(fit.cdf.values(), first, "Bands for F")
     plots.draw_together(fit.quantile.values(), second, "Flipped")
-    (effect,) = (sketch_of_band(band) for band in fit.effects.values())
-    draw_quantile_effect(effect, third, view_of([effect]))
+    (effect,) = fit.effects.values()
+    draw_quantile_effect(effect, effect.scale, third, view_of([effect]), hull=False)
     third.set(title="Subtracted: the effect", xlabel="Probability")

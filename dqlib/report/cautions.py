@@ -178,8 +178,8 @@ def _short_tails(problem: Problem, record: Record) -> Iterator[Note]:
 
 
 def _thin_tails(problem: Problem, record: Record) -> Iterator[Note]:
-    if (record.kind, record.model) == ("quantile_effect", "poisson"):
-        return  # its tails come from the mean, so their standard errors do not collapse
+    if record.parametric:
+        return  # the tails come from the mean, so their standard errors do not collapse
     low, high = problem.quantile_range
     for key, precision in problem.precisions.items():
         lower, upper = precision.score_band(NEAR)

@@ -9,11 +9,10 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
-from dqlib.words.prose import brief
-
-Array = NDArray[Any]
+from dqlib.bands.steps import Array
+from dqlib.report.phrases import brief
+from dqlib.sample.rows import Scale
 
 PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7, 8, 6)]
 EFFECT_COLOR = "0.15"
@@ -59,11 +58,18 @@ def _thinned(codes: Array) -> Array:
     return codes[:: -(-len(codes) // MOST_NAMES)]
 
 
-def name_categories(ax: Axes, labels: tuple[str, ...], codes: Array) -> None:
+def categories_reaching(values: Array, scale: Scale) -> Array:
+    """The codes of all the categories, and of the farthest `values` beyond them."""
+    codes = np.arange(len(scale.labels))
+    known = np.append(codes, scale.unlabelled(values))
+    return np.union1d(codes, [np.ceil(known.min()), np.floor(known.max())])
+
+
+def name_categories(ax: Axes, scale: Scale, codes: Array) -> None:
     """The names of these categories under a panel: upright if they fit, and else cut short."""
     codes = _thinned(codes)
     width = 56 // len(codes)
-    names = [brief(labels[int(code)], 3 * max(width, 8)) for code in codes]
+    names = [brief(scale.label(code), 3 * max(width, 8)) for code in codes]
     if max(len(word) for name in names for word in name.split() or [""]) <= width:
         ax.set_xticks(codes, [plain(name, width) for name in names], rotation=0, ha="center")
     else:
@@ -71,12 +77,12 @@ def name_categories(ax: Axes, labels: tuple[str, ...], codes: Array) -> None:
     ax.tick_params("x", labelsize="small")
 
 
-def set_ticks(axis: Any, values: Array, labels: tuple[str, ...]) -> None:
+def set_ticks(axis: Any, values: Array, scale: Scale | None = None) -> None:
     """The categories' names, or whole numbers only if the values are whole."""
-    if labels:
+    if scale and scale.labels:
         slant = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" else {}
-        codes = _thinned(np.arange(len(labels)))
-        names = [plain(brief(labels[code], 36), 36 if slant else 18) for code in codes]
+        codes = _thinned(categories_reaching(values, scale))
+        names = [plain(brief(scale.label(code), 36), 36 if slant else 18) for code in codes]
         axis.set_ticks(codes, names, **slant)
     elif np.all(values == np.round(values)):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

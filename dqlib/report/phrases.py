@@ -1,18 +1,11 @@
-"""Numbers, intervals and lists as a person would say them."""
+"""Numbers, intervals and lists as a person would say them, and paragraphs made of them."""
 
+import html
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from decimal import ROUND_CEILING, Decimal
 
-
-@dataclass(frozen=True)
-class Interval:
-    """An estimate and the two ends of its band."""
-
-    estimate: float
-    lower: float
-    upper: float
+from dqlib.bands.band import Interval
 
 
 def fixed(value: float, decimals: int) -> str:
@@ -84,3 +77,38 @@ def between(band: Interval, value: Callable[[float], str], name: str) -> str:
     if lower == upper:
         return f"the {name} allows no other value"
     return f"{name}: {value(lower)} to {value(upper)}"
+
+
+class Prose(str):
+    """Paragraphs, set apart by blank lines. In a notebook they stay text, whatever they quote."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f'<p class="prose tex2jax_ignore mathjax_ignore">{html.escape(text)}</p>'
+            for text in self.split("\n\n")
+        )
+
+
+def paragraph(*sentences: str) -> str:
+    """The sentences that are not empty, as one paragraph."""
+    return " ".join(filter(None, sentences))
+
+
+def paragraphs(*texts: str) -> Prose:
+    return Prose("\n\n".join(filter(None, texts)))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def brief(text: object, most: int) -> str:
+    """Text of at most this length. It keeps both ends, since long labels often begin alike."""
+    text = str(text)
+    if len(text) <= most:
+        return text
+    half = (most - 1) // 2
+    return f"{text[:half]}…{text[-half:]}"

@@ -1,0 +1,8 @@
+"""Words, tables and plots. They read the bands, and call things what the analysis calls them.
+
+cautions            the reasons to distrust a result's bands
+subject             a result's bands and tests, under their names; the rest starts from it
+describe, methods   the findings, and what else a report says, made of `phrases`
+tables, layout      what the tables hold, and how they are set in text, HTML and LaTeX
+figure, plots       a whole result, and single bands, in one `style`; only these load matplotlib
+"""

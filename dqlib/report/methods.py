@@ -1,0 +1,204 @@
+"""What a report says of its figure, its sample, its checks and its methods."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dqlib.bands.steps import Array
+from dqlib.report.phrases import paragraph, series
+from dqlib.report.subject import Subject
+
+PAPER = "Chernozhukov, Fernández-Val, Melly and Wüthrich (2020)"
+CITATION = (
+    "Chernozhukov, V., I. Fernández-Val, B. Melly and K. Wüthrich (2020). Generic inference on "
+    "quantile and quantile effect functions for discrete outcomes. Journal of the American "
+    "Statistical Association 115(529), 123–137. arXiv:1608.05142."
+)
+MODELS = {
+    "poisson": "Poisson regression",
+    "poisson_link": "distribution regression with the Poisson link",
+}
+DRAWS = {
+    "bayesian": "draws of the Bayesian bootstrap",
+    "empirical": "draws of the empirical bootstrap",
+    "multiplier": "draws of the multiplier bootstrap",
+    "jackknife": "Gaussian draws with the covariance of a grouped jackknife",
+    "replicate-weight": "Gaussian draws with the covariance that the replicate weights give",
+}
+REFINED = 'inference="refined" (on the command line, --inference refined)'
+#: Bands whose lengths differ by less than this share are about as long.
+NOTICEABLE = 0.1
+#: The probabilities at which two kinds of bands are compared.
+POINTS = 2000
+
+
+def how_to_read(subject: Subject) -> str:
+    band = f"{100 * subject.level:g}% confidence band"
+    if not subject.contrasts:
+        return (
+            f"The quantile function gives the value of {subject.outcome} at or "
+            "below which each share of the population lies, and the distribution function gives "
+            f"the share at or below each value. The line is the estimate, and the shade its {band}."
+        )
+    quantile_side, share_side = ("right", "left") if subject.labels else ("left", "right")
+    sides = [
+        f"On the {quantile_side} is the difference in {subject.outcome} at each quantile, from the "
+        "low values to the high.",
+        f"On the {share_side} is the difference in the share at or below each value. A smaller "
+        "share at or below a value means higher values, so the two panels point opposite ways.",
+    ]
+    return paragraph(
+        f"The dark line is the estimate, and the shade is its {band}, which is "
+        "purple where it excludes zero.",
+        *(reversed(sides) if subject.labels else sides),
+        "The last row shows the distributions that are compared.",
+        subject.definitions(),
+    )
+
+
+def methods(subject: Subject, *, version: str, formula: str | None) -> str:
+    """A paragraph for a paper. The `formula` is that of the covariates, if they had one."""
+    low, high = subject.quantile_range
+    weights = subject.record.sampling.weights
+    bands = (
+        f"We inverted uniform confidence bands for the distribution "
+        f"function{'s' if subject.contrasts else ''} into {100 * subject.level:g}% bands that hold "
+        f"jointly for all quantiles from {low:g} to {high:g}"
+        f"{' and their differences' if subject.contrasts else ''}, following {PAPER}. The method "
+        "is valid for discrete, continuous and mixed outcomes."
+    )
+    refined = (
+        "We used dqlib's refined bands, which go beyond that paper: they allow for small samples "
+        "and few clusters, and the evidence for their coverage is from simulations."
+    )
+    tests = (
+        "The direct tests, and the bands for differences in shares, use the largest t-statistic "
+        "of the difference between two distribution functions. They are dqlib's, not the paper's."
+    )
+    return paragraph(
+        _estimates(subject, formula),
+        f"Rows are weighted by {weights}." if weights else "",
+        bands,
+        refined if subject.inference == "refined" else "",
+        _sampling_error(subject),
+        tests if subject.contrasts else "",
+        f"The computations used dqlib {version}.",
+    )
+
+
+def references(subject: Subject) -> list[str]:
+    return sorted([*subject.wording.references, CITATION])
+
+
+def _estimates(subject: Subject, formula: str | None) -> str:
+    record = subject.record
+    name = MODELS.get(record.model or "", f"{record.model} distribution regression")
+    covariates = formula or series(record.covariates, most=30)
+    whose = "the whole sample" if record.over is None else subject.distribution(record.over)
+    how = subject.say(
+        subject.wording.method,
+        grid=f"at {len(subject.problem.thresholds):,} values",
+        model=f"{name} on {covariates or 'a constant'}"
+        if record.model
+        else "empirical frequencies",
+        averaged=f", averaged over the covariates of {whose}" if covariates else "",
+        definitions=subject.definitions(),
+    )
+    return f"We estimated the distribution function of {subject.outcome} {how}"
+
+
+def _sampling_error(subject: Subject) -> str:
+    record, sampling = subject.record, subject.record.sampling
+    draws = DRAWS.get(record.bootstrap or "", "draws from bootstrap weights that we supplied")
+    seed = "" if record.seed is None else f" (seed {record.seed})"
+    opening = f"Sampling error comes from {subject.draws:,} {draws}{seed}"
+    if record.bootstrap == "replicate-weight" and sampling.linearised:
+        return (
+            f"{opening}. The model was not refitted under each set of replicate weights, but "
+            "approximated to first order."
+        )
+    if record.bootstrap == "replicate-weight" or record.bootstrap not in DRAWS:
+        return f"{opening}."
+    units = f"clusters of {series(sampling.clusters)}" if sampling.clusters else "rows"
+    strata = f" within the strata of {sampling.strata}" if sampling.strata else ""
+    return f"{opening}, with {units} treated as independent{strata}."
+
+
+def rows_used(used: int, total: int, dropped: Mapping[str, int]) -> str:
+    if used == total:
+        return f"All {total:,} rows of the data are used."
+    reasons = series([f"{count:,} ({why})" for why, count in dropped.items()], most=30)
+    twice = " A row counts once for each column that it lacks."
+    return (
+        f"Of the {total:,} rows of the data, {used:,} are used. Left out are {reasons}."
+        f"{twice if sum(dropped.values()) > total - used else ''}"
+    )
+
+
+def on_codes(*, is_suspect: bool) -> str:
+    found = (
+        "Some values look like codes for a missing answer; see the top of this page."
+        if is_suspect
+        else 'No column in use seems to hold a code for a missing answer, such as −9 or "Refused".'
+    )
+    return (
+        f"{found} That check is a guess, so look for stray values in the histogram, which "
+        "counts rows without weights and has a small mark under each value that occurs."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refinement:
+    """The refined bands beside the paper's."""
+
+    length: float | None  # their mean length over the paper's, where both are bounded
+    significant: tuple[float, float]  # the share of quantiles without zero: the paper's, theirs
+    newly_open: float  # the share of quantiles at which only the paper's are bounded
+
+
+def refinement_of(paper: Subject, refined: Subject) -> Refinement:
+    """A comparison of the effects' bands, or of the one quantile function's."""
+    at = np.linspace(*paper.quantile_range, POINTS)
+
+    def ends(subject: Subject) -> Array:
+        bands = (subject.bands.effects or subject.bands.quantile).values()
+        return np.concatenate([[band.lower(at), band.upper(at)] for band in bands], axis=1)
+
+    def significant(lower: Array, upper: Array) -> float:
+        return float(np.mean((lower > 0) | (upper < 0))) if paper.contrasts else 0.0
+
+    before, after = ends(paper), ends(refined)
+    was_bounded, is_bounded = (np.isfinite(each).all(axis=0) for each in (before, after))
+    lengths = [np.diff(each[:, was_bounded & is_bounded], axis=0).sum() for each in (before, after)]
+    return Refinement(
+        length=float(lengths[1] / lengths[0]) if lengths[0] else None,
+        significant=(significant(*before), significant(*after)),
+        newly_open=float(np.mean(was_bounded & ~is_bounded)),
+    )
+
+
+def refinement_matters(change: Refinement) -> bool:
+    is_other_length = change.length is not None and abs(change.length - 1) >= NOTICEABLE
+    finds_more = abs(change.significant[1] - change.significant[0]) >= NOTICEABLE / 2
+    return is_other_length or finds_more or change.newly_open > 0
+
+
+def on_refinement(change: Refinement) -> str:
+    """What the refined bands would show in place of the paper's."""
+    if not refinement_matters(change):
+        return f"These are the bands of the published method. With {REFINED}, they change little."
+    changes = []
+    if change.length is not None and abs(change.length - 1) >= NOTICEABLE / 2:
+        side = "shorter" if change.length < 1 else "longer"
+        changes.append(f"be {abs(change.length - 1):.0%} {side} on average")
+    before, after = (f"{share:.0%}" for share in change.significant)
+    if before != after:
+        changes.append(f"exclude zero at {after} of the quantiles instead of {before}")
+    if change.newly_open:
+        changes.append(f"be open-ended at {max(change.newly_open, 0.01):.0%} of the quantiles")
+    return (
+        "These are the bands of the published method, which can be too narrow in small samples "
+        f"and wider than they need be in large ones. With {REFINED}, which is the better choice "
+        f"for new work, the bands for the quantiles would {series(changes)}."
+    )

@@ -1,0 +1,152 @@
+"""What the tables of a result hold, under headings that name things."""
+
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from dqlib.bands.band import Band
+from dqlib.bands.hypotheses import Decision, Decisions, GapBand
+from dqlib.bands.steps import Array
+from dqlib.report.layout import Table
+from dqlib.report.phrases import fixed, p_bound, paragraph
+from dqlib.report.subject import Subject
+from dqlib.sample.rows import Scale
+
+#: Other categories go by their numbers, since a cell names three, with a comma and brackets.
+SHORT_LABEL = re.compile(r"[^,\[\]]{1,10}")
+HYPOTHESES = {
+    "zero": "No difference at any quantile",
+    "constant": "The same difference at every quantile",
+    "nonnegative": "No negative difference (one-sided)",
+    "nonpositive": "No positive difference (one-sided)",
+}
+OFF_SCALE = "The categories have the codes 0 to {last}. Other codes are in the support alone."
+#: Up to this many values, the gap between two distribution functions is shown at each on its own.
+FEW_VALUES = 25
+
+
+def usual_probabilities(quantile_range: tuple[float, float]) -> Array:
+    """The deciles and quartiles in the range, or five even steps if it holds few of them."""
+    low, high = quantile_range
+    usual = np.array([0.1, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.9])
+    inside = usual[(usual >= low) & (usual <= high)]
+    return inside if len(inside) >= 3 else np.linspace(low, high, 5)
+
+
+def has_few_values(band: GapBand, scale: Scale) -> bool:
+    """Whether the thresholds in the band's span can be listed, or drawn side by side."""
+    values = band.pieces.edges[:-1]
+    closest = np.diff(values).min(initial=np.inf)
+    is_few = len(values) <= FEW_VALUES and np.ptp(values) <= 2 * FEW_VALUES * closest
+    return bool(scale.labels or is_few)
+
+
+def _cells(band: Band, at: Array, number: Callable[[float], str]) -> list[str]:
+    """The band at some points, each as "estimate [lower, upper]"."""
+
+    def text(value: float) -> str:
+        return "n/a" if math.isnan(value) else str(value) if math.isinf(value) else number(value)
+
+    rows = np.column_stack(band.at(at)).tolist()
+    return [f"{text(estimate)} [{text(lower)}, {text(upper)}]" for estimate, lower, upper in rows]
+
+
+def quantile_table(subject: Subject) -> Table:
+    """A row for each probability and a column for each band."""
+    at = usual_probabilities(subject.quantile_range)
+    effects = subject.bands.effects
+    is_named = bool(subject.labels) and all(map(SHORT_LABEL.fullmatch, subject.labels))
+
+    def amount(value: float) -> str:
+        return fixed(value, subject.decimals)
+
+    value = subject.scale.label if is_named else amount
+    quantiles = f"Quantile of {subject.measure}" if effects else ""
+    differences = "Difference in categories" if subject.labels else "Difference"
+    columns = [
+        (
+            quantiles,
+            subject.distribution(key) if effects else subject.measure,
+            _cells(band, at, value),
+        )
+        for key, band in subject.bands.quantile.items()
+    ]
+    columns += [
+        (differences, subject.effect(name), _cells(band, at, amount))
+        for name, band in effects.items()
+    ]
+    is_open = any("inf]" in cell or "[-inf" in cell for _, _, cells in columns for cell in cells)
+    is_off_scale = bool(subject.labels) and any(
+        subject.scale.unlabelled(band.at(at)).size for band in subject.bands.quantile.values()
+    )
+    codes = "; ".join(f"{code} is {label}" for code, label in enumerate(subject.labels))
+    note = paragraph(
+        f"Estimates, with {100 * subject.level:g}% joint confidence bands in brackets.",
+        "An infinite end is one that the data cannot bound." if is_open else "",
+        f"The categories: {codes}." if codes and not is_named else "",
+        OFF_SCALE.format(last=len(subject.labels) - 1) if is_off_scale else "",
+        subject.definitions(),
+    )
+    rows = [f"{each:.4g}" for each in at]
+    return Table("Quantile", rows, columns, note, labelled=quantiles if is_named else None)
+
+
+def share_table(subject: Subject) -> Table | None:
+    """The shares at the values that decide the range, if there are few enough to list."""
+    gaps = {name: band for name, band in subject.tests.gap_bands.items() if band.span}
+    if not gaps or not all(has_few_values(band, subject.scale) for band in gaps.values()):
+        return None
+    values = np.unique(np.concatenate([band.pieces.edges[:-1] for band in gaps.values()]))
+
+    def points(share: float) -> str:
+        return fixed(100 * share, 1)
+
+    columns = [
+        ("Percent at or below", subject.distribution(key), [*map(points, band.estimate(values))])
+        for key, band in subject.bands.cdf.items()
+    ]
+    for name, band in gaps.items():
+        keeps_level = np.isin(values, band.pieces.edges[:-1])
+        cells = np.where(keeps_level, _cells(band, values, points), "").tolist()
+        columns.append(("Difference in percentage points", subject.effect(name), cells))
+    rows = list(map(subject.scale.label if subject.labels else subject.value, values))
+    note = (
+        f"The differences in percentage points have {100 * subject.level:g}% uniform bands. "
+        "A negative one means higher values."
+    )
+    return Table(subject.measure, rows, columns, note)
+
+
+def hypothesis_table(subject: Subject) -> Table:
+    """The direct tests by effect and hypothesis, and beside them any read off the band."""
+    direct = subject.tests.direct
+
+    def p_value(test: Decision) -> str:
+        return " ".join(p_bound(test.p_value, subject.draws)).removeprefix("= ")
+
+    def verdict(test: Decision) -> str:
+        return "rejected" if test.reject else "not rejected"
+
+    def cells(tests: Decisions, show: Callable[[Decision], str]) -> list[str]:
+        """For each effect, an empty cell beside its heading, and one for each hypothesis."""
+        return [cell for each in tests.values() for cell in ("", *map(show, each.values()))]
+
+    columns = [
+        ("Direct test", "p-value", cells(direct, p_value)),
+        ("Direct test", f"at {100 * (1 - subject.level):.3g}%", cells(direct, verdict)),
+    ]
+    note = "A hypothesis that is not rejected has not been shown to be true."
+    if any(tests["constant"].reject for tests in direct.values()):
+        note += " A floor, or an outcome that moves in steps, can alone reject the same difference."
+    if subject.inference == "paper":
+        columns.append(("From the band", "p-value", cells(subject.tests.off_the_band, p_value)))
+        note += (
+            " The direct test compares the distribution functions. The last column asks whether "
+            "the hypothesis fits in the band for the quantiles, which misses many real differences."
+        )
+    rows = []
+    for name, tests in direct.items():
+        rows += [subject.effect(name), *(HYPOTHESES[each] for each in tests)]
+    return Table("Hypothesis", rows, columns, note)

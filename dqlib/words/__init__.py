@@ -1,1 +1,0 @@
-"""Results in words. Everything here is handed plain values."""
