@@ -6,6 +6,7 @@ import pytest
 
 import dqlib as dq
 from dqlib.monte_carlo import Block
+from dqlib.parallel import single_threaded
 from dqlib.study import Design, report, run
 from tests.helpers import ROOT
 
@@ -19,7 +20,8 @@ def test_each_designs_first_sample_is_as_stored(study, family):
     """If a change is meant, rerun the family: python tools/store_study.py STUDY FAMILY."""
     names = [design.name for design in run.STUDIES[study]() if design.family == family]
     job = run.Samples(study, run.DRAWS)
-    now = pd.concat([job(Block(name, range(1), run.SEED)) for name in names])
+    with single_threaded():
+        now = pd.concat([job(Block(name, range(1), run.SEED)) for name in names])
     stored = run.among(pd.read_csv(ROOT / "tables" / f"{study}_slice.csv"), family, study)
     # Another processor may move a band's jump across one of the 181 points that give its length.
     pd.testing.assert_frame_equal(

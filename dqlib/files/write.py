@@ -3,7 +3,7 @@
 import os
 import re
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,12 +62,6 @@ def _inert(value: Any) -> Any:
 def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) -> None:
     safe = table.map(_inert).rename(columns=_inert)
     write_text(path, safe.to_csv(index=False, lineterminator="\n", float_format=float_format))
-
-
-def tabular(columns: str, head: list[str], body: list[str], foot: Sequence[str] = ()) -> str:
-    """A booktabs table from finished lines."""
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *head, r"\midrule", *body]
-    return "\n".join([*lines, r"\bottomrule", *foot, r"\end{tabular}", ""])
 
 
 def write_figure(stem: Path, figure: "Figure") -> None:

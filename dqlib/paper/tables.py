@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from dqlib.files.write import tabular
 from dqlib.paper.designs import COUNT_MEANS, LATENT_MEANS
 
 PERFORMANCE = ["cover_f0", "cover_f1", "cover_all", "cover_effect", "reject_zero"]
@@ -79,17 +78,20 @@ def _latex_title(family: str, design: int) -> str:
 
 
 def latex(table: pd.DataFrame, replications: int) -> str:
-    """A panel for each design of a table indexed by family, design, n and level."""
+    """A panel for each design of a table indexed by family, design, n and level.
+
+    The paper sets a design's title across all the columns, which pandas' Styler cannot do.
+    """
     span = table.shape[1] + 2
-    body = []
-    for (family, design), panel in table.groupby(["family", "design"]):
-        body.append(rf"\multicolumn{{{span}}}{{c}}{{{_latex_title(family, design)}}} \\")
-        for (*_, n, level), row in panel.iterrows():
-            body.append(" & ".join([f"{n:,}", *(f"{x:.2f}" for x in (level, *row))]) + r" \\")
-        body.append(r"\midrule")
-    body.append(rf"\multicolumn{{{span}}}{{l}}{{\footnotesize {replications:,} replications.}} \\")
     head = PERFORMANCE_HEAD if list(table.columns) == PERFORMANCE else COMPARISON_HEAD
-    return tabular("r" + "c" * (span - 1), head, body)
+    lines = [rf"\begin{{tabular}}{{r{'c' * (span - 1)}}}", r"\toprule", *head, r"\midrule"]
+    for (family, design), panel in table.groupby(["family", "design"]):
+        lines.append(rf"\multicolumn{{{span}}}{{c}}{{{_latex_title(family, design)}}} \\")
+        for (*_, n, level), row in panel.iterrows():
+            lines.append(" & ".join([f"{n:,}", *(f"{x:.2f}" for x in (level, *row))]) + r" \\")
+        lines.append(r"\midrule")
+    note = rf"\multicolumn{{{span}}}{{l}}{{\footnotesize {replications:,} replications.}} \\"
+    return "\n".join([*lines, note, r"\bottomrule", r"\end{tabular}", ""])
 
 
 def paper_tables(means: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -1,6 +1,5 @@
 """Known distributions to draw from, and a sample's bands and tests held against them."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -20,7 +19,8 @@ POINTS = 400_001
 FEW_VALUES = 500
 #: True effects closer than this are equal; the tables of continuous laws are no finer.
 EQUAL = 1e-6
-TOO_NARROW = re.compile("too narrow|too small|may not cover")
+#: The codes of the warnings that say that the bands may not cover.
+TOO_NARROW = {"small-sample", "thin-model", "weak-first-stage", "odd-weights"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def judge(paper: Result, truth: Mapping[Any, Law]) -> Iterator[dict[str, Any]]:
     refined = paper.replace(inference="refined")
     direct = refined.tests().set_index(["effect", "hypothesis"])["reject"]
     for result in (paper, refined):
-        warned = any(map(TOO_NARROW.search, result.warnings))
+        warned = any(note.code in TOO_NARROW for note in result.warnings)
         jointly, each_effect = _coverage(result, truth)
         for name, band in result.effects.items():
             first, second = (truth[key] for key in result.record.contrasts[name])
