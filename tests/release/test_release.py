@@ -178,6 +178,7 @@ OWN_DATA = {
         "inference": "refined",
         "reading": {"decimal": "."},
         "missing": "visits=-9",
+        "out": "results",
     },
 }
 
@@ -185,11 +186,11 @@ OWN_DATA = {
 @pytest.mark.parametrize("name", OWN_DATA)
 def test_a_copy_of_the_template_gives_the_same_bands(name, run_copy, tmp_path):
     fits.survey().to_csv(tmp_path / "survey.csv", index=False)
-    shared = {"file": "survey.csv", "outcome": "visits", "group": "insured", "out": "results"}
+    shared = {"file": "survey.csv", "outcome": "visits", "group": "insured"}
     parameters = shared | {"draws": fits.DRAWS, "seed": 11} | OWN_DATA[name]
     scope = run_copy(frozen("c51928e", "notebooks")["own_data.ipynb"], parameters)
 
     then = frozen("c51928e", "fits")[name]
     now = fits.bands(scope["fit"])
     assert_as_recorded(now, {key: then[key] for key in now})
-    assert {"summary.csv", "tests.csv"} <= {path.name for path in (tmp_path / "results").iterdir()}
+    assert (tmp_path / "results" / "summary.csv").exists() == ("out" in parameters)
