@@ -264,6 +264,7 @@ DESIGNS = [
     few_clusters,
     heavy_tails,
     no_middle,
+    crossing,
     correlated,
     uneven_precision,
 ]
