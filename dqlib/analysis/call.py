@@ -1,8 +1,10 @@
 """A call of an analysis, with the options that all of them share checked before any work."""
 
+import re
 import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,16 @@ from dqlib.bands.algorithm import check_level, check_range
 from dqlib.bands.shape import check_shape
 from dqlib.bands.steps import Array, numbers
 from dqlib.bands.support import check_support
-from dqlib.choices import BOOTSTRAPS, INFERENCES, MODELS, OVERLAPS, Inference, Shape
-from dqlib.errors import InputError, check_choice, check_size, check_whole
+from dqlib.choices import (
+    BOOTSTRAPS,
+    INFERENCES,
+    MODELS,
+    OVERLAPS,
+    REPLICATE_KINDS,
+    Inference,
+    Shape,
+)
+from dqlib.errors import InputError, check_choice, check_size, check_whole, listing
 from dqlib.limits import MAX_DRAWS, MAX_THRESHOLDS
 from dqlib.parallel import check_jobs
 from dqlib.sample.design import Scheme
@@ -81,11 +91,11 @@ class Call:
 def _scheme(given: Mapping[str, Any]) -> Scheme:
     draws = check_whole("draws", given["draws"], 1, MAX_DRAWS)
     seed = _seed(given["seed"])
-    published = Published.checked(given["replicates"], given["replicate_kind"], given["fay"])
+    published = _published(given["replicates"], given["replicate_kind"], given["fay"])
     if isinstance(given["bootstrap"], str):
         name = check_choice("bootstrap", given["bootstrap"], BOOTSTRAPS)
         return Scheme(bootstrap=name, published=published, draws=draws, seed=seed)
-    weights = _replicate_weights(given["bootstrap"])
+    weights = _bootstrap_weights(given["bootstrap"])
     return Scheme(bootstrap=weights, published=published, draws=len(weights), seed=None)
 
 
@@ -93,7 +103,7 @@ def _seed(given: Any) -> int:
     return secrets.randbits(32) if given is None else check_whole("seed", given, 0)
 
 
-def _replicate_weights(given: Any) -> Array:
+def _bootstrap_weights(given: Any) -> Array:
     weights = numbers(given, "The replicate weights in bootstrap")
     if weights.ndim != 2 or not weights.size:
         raise InputError(f"bootstrap must be one of {BOOTSTRAPS} or an array (draws, rows).")
@@ -113,3 +123,46 @@ def _thresholds(given: Any) -> int | Array | None:
     values = np.unique(values)
     check_size("The number of thresholds", len(values), MAX_THRESHOLDS, "Use a coarser grid.")
     return values
+
+
+def _published(replicates: Any, kind: Any, fay: Any) -> Published | None:
+    if not _is_number(fay) or not 0 <= fay < 1:
+        raise InputError(f"fay={fay!r} must be at least 0 and below 1, as in fay=0.5.")
+    if fay != 0.5 and not (isinstance(kind, str) and kind == "fay"):
+        raise InputError(f"fay={fay!r} has a meaning only with replicate_kind='fay'.")
+    if replicates is None:
+        if kind is not None:
+            raise InputError("replicate_kind needs replicates, the columns of the weights.")
+        return None
+    return Published(names=_replicate_names(replicates), kind=_replicate_kind(kind), fay=float(fay))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _replicate_names(given: Any) -> str | list[Any]:
+    if isinstance(given, re.Pattern):
+        given = given.pattern
+    if isinstance(given, str):
+        return given
+    if not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
+        raise InputError(
+            "replicates must be a list of column names, or a regular expression that they match, "
+            "as in 'PWGTP[0-9]+'. Put the weights in the data first."
+        )
+    return list(given)
+
+
+def _replicate_kind(given: Any) -> str | float:
+    if given is None:
+        raise InputError(
+            f"replicates needs replicate_kind: one of {listing(REPLICATE_KINDS)}, or the number s "
+            "in variance = s * sum((replicate - estimate)**2). The survey's guide says which; "
+            "there is no default, as a wrong kind gives bands of the wrong width."
+        )
+    if not _is_number(given):
+        return str(check_choice("replicate_kind", given, REPLICATE_KINDS))
+    if not 0 < given < np.inf:
+        raise InputError(f"replicate_kind={given!r} must be a positive number, or a kind's name.")
+    return float(given)

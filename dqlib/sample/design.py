@@ -14,8 +14,7 @@ from dqlib.bands.precision import Information
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, Note, listing
 from dqlib.resampling.bootstrap import Bootstrap
-from dqlib.resampling.jackknife import jackknife
-from dqlib.resampling.replicates import GivenWeights
+from dqlib.resampling.replicates import GivenWeights, jackknife
 from dqlib.resampling.stratified import Dirichlet, RaoWu, Survey
 from dqlib.sample import columns
 from dqlib.sample.published import Published, published_replicates

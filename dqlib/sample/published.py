@@ -3,15 +3,13 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dqlib.bands.steps import Array
-from dqlib.choices import REPLICATE_KINDS
-from dqlib.errors import InputError, Note, check_choice, check_size, listing
+from dqlib.errors import InputError, Note, check_size, listing
 from dqlib.limits import MAX_WORKING
 from dqlib.names import resolve
 from dqlib.resampling.replicates import PublishedReplicates
@@ -31,18 +29,6 @@ class Published:
     kind: str | float
     fay: float
 
-    @classmethod
-    def checked(cls, replicates: Any, kind: Any, fay: Any) -> "Published | None":
-        if not _is_number(fay) or not 0 <= fay < 1:
-            raise InputError(f"fay={fay!r} must be at least 0 and below 1, as in fay=0.5.")
-        if fay != 0.5 and not (isinstance(kind, str) and kind == "fay"):
-            raise InputError(f"fay={fay!r} has a meaning only with replicate_kind='fay'.")
-        if replicates is None:
-            if kind is not None:
-                raise InputError("replicate_kind needs replicates, the columns of the weights.")
-            return None
-        return cls(names=_names(replicates), kind=_kind(kind), fay=float(fay))
-
     def scale(self, count: int) -> float:
         """The s in: variance = s times the sum of the replicates' squared deviations."""
         return _scales(count, self.fay)[self.kind] if isinstance(self.kind, str) else self.kind
@@ -57,37 +43,6 @@ def _scales(count: int, fay: float) -> dict[str, float]:
         "fay": 1 / (count * (1 - fay) ** 2),
         "sdr": 4 / count,
     }
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def _names(given: Any) -> str | list[Any]:
-    if isinstance(given, re.Pattern):
-        given = given.pattern
-    if isinstance(given, str):
-        return given
-    if not isinstance(given, Iterable) or getattr(given, "ndim", 1) != 1:
-        raise InputError(
-            "replicates must be a list of column names, or a regular expression that they match, "
-            "as in 'PWGTP[0-9]+'. Put the weights in the data first."
-        )
-    return list(given)
-
-
-def _kind(given: Any) -> str | float:
-    if given is None:
-        raise InputError(
-            f"replicates needs replicate_kind: one of {listing(REPLICATE_KINDS)}, or the number s "
-            "in variance = s * sum((replicate - estimate)**2). The survey's guide says which; "
-            "there is no default, as a wrong kind gives bands of the wrong width."
-        )
-    if not _is_number(given):
-        return str(check_choice("replicate_kind", given, REPLICATE_KINDS))
-    if not 0 < given < np.inf:
-        raise InputError(f"replicate_kind={given!r} must be a positive number, or a kind's name.")
-    return float(given)
 
 
 def replicate_columns(available: Iterable[Any], names: str | list[Any]) -> list[Any]:
