@@ -49,12 +49,12 @@ def new_numbers(release):
 
 
 def is_promised(member):
-    """Whether the release's reference lists a member. A release without one promised them all."""
-    reference = CHECKOUT / "docs" / "reference.md"
-    if not reference.exists():
+    """Whether the release's reference lists a member. One with no such list promised them all."""
+    reference = (CHECKOUT / "docs" / "reference.md").read_text("utf-8")
+    tables = re.findall(r"(?m)^\| Member of a .*\n((?:\|.*\n)+)", reference)
+    if not tables:
         return not member.startswith("_")
-    tables = reference.read_text("utf-8").split("## The result")[1].split("\n## ")[0]
-    first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", tables))
+    first_cells = " ".join(re.findall(r"(?m)^\| (.*?) \|", "".join(tables)))
     return member in re.findall(r"`(\w+)[(`]", first_cells)
 
 
