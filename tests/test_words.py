@@ -213,3 +213,16 @@ def test_the_words_never_ask_which_analysis_it_was():
     found = {path.name: re.findall(names, path.read_text(encoding="utf-8")) for path in files}
     assert len(found) > 5
     assert not any(found.values())
+
+
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+def test_thin_tails_go_unmentioned_only_if_every_distribution_is_parametric(survey, tmp_path):
+    def warns(fit):
+        fit.save(tmp_path / "fit.dq")
+        assert dq.load(tmp_path / "fit.dq").warnings == fit.warnings
+        return any("a tail of" in warning for warning in fit.warnings)
+
+    data = survey[:200]
+    options = {"covariates": "x", "model": "poisson", "draws": 99, "seed": 1}
+    assert not warns(dq.quantile_effect(data, "y", "g", **options))
+    assert warns(dq.decompose(data, "y", "g", reference=1, **options))
