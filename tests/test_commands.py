@@ -39,7 +39,8 @@ def test_analyze_leaves_everything(file, tmp_path):
     assert list(pd.read_csv(out / "summary.csv")["upper"]) == list(direct.summary()["upper"])
     page = (out / "analysis.html").read_text()
     assert "&lt;b&gt;" in page
-    assert not any(text in page for text in ("<b>", "<script", 'src="http', ".unfinished", "mdvis"))
+    assert page.count("<b>") == page.count("</b>")  # the group called "<b>" opens no tag
+    assert not any(text in page for text in ("<script", 'src="http', ".unfinished", "mdvis"))
 
 
 @pytest.mark.parametrize(
