@@ -67,7 +67,7 @@ def test_the_options_choose_the_estimand(file, options, keys):
     parsed = vars(build_parser().parse_args(typed))
     estimand, arguments = own_data.choose({name: parsed[name] for name in own_data.PARAMETERS})
     sample = own_data.Description.of(dq.read_table(file), estimand, arguments)
-    assert list(sample.analysis.run().cdf) == keys
+    assert list(getattr(dq, estimand)(dq.read_table(file), **arguments).cdf) == keys
     assert sample.groups()["rows"].sum() == sample.rows().at["used", "rows"] == 600
     assert ("x" in sample.overlap().index) == ("covariates" in options)
 
