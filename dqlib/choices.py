@@ -17,6 +17,8 @@ SubsetOption = Mapping[Column, Any] | ArrayLike | None
 ThresholdsOption = int | Iterable[float] | None
 
 ModelName = Literal["logit", "probit", "cloglog", "cauchit", "linear", "poisson_link", "poisson"]
+LinkName = Literal["logit", "probit", "cloglog", "cauchit", "linear"]
+Side = Literal["above", "below"]
 BootstrapName = Literal["bayesian", "empirical", "multiplier", "jackknife"]
 Inference = Literal["paper", "refined"]
 Overlap = Literal["raise", "drop"]
@@ -25,6 +27,8 @@ ReplicateKind = ReplicateName | float | None
 SupportOption = SupportName | Iterable[float] | Mapping[Any, Any] | None
 
 MODELS = get_args(ModelName)
+LINK_NAMES = get_args(LinkName)
+SIDES = get_args(Side)
 BOOTSTRAPS = get_args(BootstrapName)
 INFERENCES = get_args(Inference)
 OVERLAPS = get_args(Overlap)

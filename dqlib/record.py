@@ -1,7 +1,7 @@
 """What a result knows of its own making, and that knowledge as plain values for a file."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -16,7 +16,7 @@ from dqlib.sample.thresholds import Observed
 #: The fields that are saved as they are.
 PLAIN = (
     *("kind", "n_obs", "seed", "model", "bootstrap", "fingerprint", "checksums"),
-    *("roles", "covariates", "shift", "over", "subset", "parametric"),
+    *("roles", "covariates", "shift", "over", "subset", "terms", "parametric"),
 )
 #: Stands for the covariates of a saved result that does not know their names.
 UNNAMED = ("covariates",)
@@ -29,7 +29,8 @@ class Wording:
     Each is a template, and an empty one is not said. `$outcome`, `$measure` (the outcome with its
     unit), `$covariates` and the name of a role, such as `$group`, stand for columns; `$first` and
     `$second` for the two sides of an effect; and `$moves` for a shift. `$given_covariates` and
-    `$listed_covariates` are phrases that vanish if there are no covariates.
+    `$listed_covariates` are phrases that vanish if there are no covariates. The record's `terms`
+    can be named too.
     """
 
     title: str = "Quantiles of $outcome"
@@ -68,6 +69,7 @@ class Sampling:
     clusters: Sequence[str] = ()
     strata: str | None = None
     linearised: bool = False
+    widened: bool = False  # the draws make up for what a bootstrap of few units understates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -112,7 +114,14 @@ class Record:
     shift: Mapping[str, float] = field(default_factory=dict)
     over: str | None = None  # the group whose covariates everyone is given
     subset: str | None = None  # the rows analysed, in words
+    terms: Mapping[str, str] = field(default_factory=dict)  # for the wording, such as "cutoff"
     origin: Origin | None = None
+
+    def noting(self, *, warnings: Iterable[Note] = (), remarks: Iterable[Note] = ()) -> "Record":
+        """This record with more notes."""
+        return replace(
+            self, warnings=(*self.warnings, *warnings), remarks=(*self.remarks, *remarks)
+        )
 
     def pack(self, keys: list[Any]) -> tuple[dict[str, Any], dict[str, Array]]:
         """A header for JSON, and arrays. Distributions go by their position in `keys`."""

@@ -73,12 +73,13 @@ class Call:
     def __getitem__(self, name: str) -> Any:
         return self.given[name]
 
-    def request(self, *groups: str) -> Request:
-        """The columns to take from the data. `groups` are the arguments that name a group."""
+    def request(self, *groups: str, numbers: Iterable[str] = ()) -> Request:
+        """The columns to take from the data, with the arguments that name groups, or numbers."""
         return Request(
             data=self["data"],
             outcome=self["outcome"],
             groups={role: self[role] for role in groups},
+            numbers={role: self[role] for role in numbers},
             covariates=self.given.get("covariates"),
             shift=self.given.get("shift"),
             weights=self["weights"],

@@ -92,5 +92,6 @@ def _to_version_3(header: saved.Header) -> saved.Header:
         "remarks": [["saved", note] for note in header["remarks"]],
         "sampling": {"linearised": header["bootstrap"] == "multiplier"},
         "checksums": {},
+        "terms": {},
         "parametric": is_parametric and header["version"] == 2,  # version 1 does not say
     }

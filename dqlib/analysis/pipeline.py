@@ -20,7 +20,7 @@ from dqlib.parallel import single_threaded
 from dqlib.record import Origin, Record, Sampling, Wording
 from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.result import Result
-from dqlib.sample.design import Size, can_pool, measure_groups, pooled
+from dqlib.sample.design import Size, batched, can_pool, measure_groups, pooled
 from dqlib.sample.non_answers import labelled_code_remarks, non_answer_cautions
 from dqlib.sample.rows import Sample
 from dqlib.sample.thresholds import (
@@ -57,16 +57,21 @@ class Plan:
 
     #: Reads the estimate and the draws of the estimator's `statistics`, and warns or refuses.
     check: Callable[[Mapping[str, Array]], Iterable[Note]] | None = None
+    #: Reads the estimates and the draws, and gives the record with what they show added to it.
+    review: Callable[[Estimates, Record], Record] | None = None
     warnings: Sequence[Note] = ()
     remarks: Sequence[Note] = ()
     #: The most that the estimator tells apart within a group. Rows that it cannot tell apart
     #: share one weight in a large sample.
     sees: Literal["rows", "values", "thresholds"] = "rows"
+    batches: bool = False  # many rows that are not pooled share their draws at random
+    widens: bool = False  # the draws make up for what a bootstrap of few units understates
     ends: tuple[float, float] | None = None  # of the outcome, if estimates reach past the sample
     model: str | None = None
     widths: Sequence[int] = ()  # the coefficients of each function fitted; 0 for plain shares
     shift: Mapping[str, float] = field(default_factory=dict)
     over: str | None = None  # the group that the effect is on, if not everyone
+    terms: Mapping[str, str] = field(default_factory=dict)  # that the wording names
 
 
 Planner = Callable[[Call], Plan]
@@ -87,6 +92,10 @@ def run(planner: Planner, call: Call) -> Result:
     analysis = prepare(planner, call)
     drawn, trouble = _draw(analysis.plan, analysis.thresholds, analysis.bootstrap, call)
     record = replace(analysis.record, warnings=(*analysis.record.warnings, *trouble))
+    if analysis.plan.widens:
+        drawn = _widened(drawn, analysis)
+    if analysis.plan.review:
+        record = analysis.plan.review(drawn, record)
     for note in record.warnings:
         warn(note)
     return Result(
@@ -113,6 +122,17 @@ def _draw(
     if not all(np.isfinite(values).all() for values in drawn.cdfs.values()):
         raise InputError("The model gave undefined values; check the covariates for outliers.")
     return drawn, trouble
+
+
+def _widened(drawn: Estimates, analysis: Analysis) -> Estimates:
+    """One factor serves all distributions, so that what cancels between them still cancels."""
+    fewest = min(size.effective for size in analysis.record.sizes.values())
+    factor = np.sqrt(analysis.bootstrap.shortfall(fewest))
+
+    def widen(parts: Mapping[Any, Array]) -> dict[Any, Array]:
+        return {key: each[0] + factor * (each - each[0]) for key, each in parts.items()}
+
+    return replace(drawn, cdfs=widen(drawn.cdfs), statistics=widen(drawn.statistics))
 
 
 def prepare(planner: Planner, call: Call) -> Analysis:
@@ -143,6 +163,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
             clusters=tuple(map(str, request.clusters)),
             strata=None if request.strata is None else str(request.strata),
             linearised=bootstrap.linearised,
+            widened=plan.widens,
         ),
         fingerprint=bootstrap.fingerprint(sample.rows, sample.order),
         checksums=sample.checksums(reweighting.bootstrap.unit),
@@ -161,7 +182,8 @@ def prepare(planner: Planner, call: Call) -> Analysis:
             *rounding_remarks(sample, thresholds, observed.values, call.quantile_range),
             *labelled_code_remarks(sample, request.data.attrs),
         ),
-        roles={role: str(groups.name) for role, groups in sample.groups.items()},
+        roles={role: str(each.name) for role, each in {**sample.groups, **sample.numbers}.items()},
+        terms=plan.terms,
         covariates=tuple(map(str, sample.covariates)),
         shift=plan.shift,
         over=plan.over,
@@ -209,6 +231,8 @@ def _thresholds_and_pools(plan: Plan, call: Call, bootstrap: Bootstrap) -> tuple
     pools = plan.sees != "rows" and can_pool(bootstrap, sample, call.request())
     if pools:
         bootstrap = pooled(bootstrap, sample, kind=position)
+    elif plan.batches:
+        bootstrap = batched(bootstrap, sample)
     costs = _costs(plan, bootstrap)
     room = min(cost.limit // cost.each for cost in costs if cost.each)
     thresholds = choose_thresholds(sample, call.thresholds, call.quantile_range, room)

@@ -57,6 +57,8 @@ class Description:
 
     def _groups(self) -> dict[str, Array]:
         sample = self.sample
+        if sample.cells:
+            return dict(sample.cells)
         groups = next(iter(sample.groups.values()), None)
         if groups is None:
             return {"all": sample.everyone}

@@ -157,7 +157,7 @@ def _few_units(record: Record) -> Iterator[Note]:
 
 def _very_few_clusters(record: Record) -> Iterator[Note]:
     for size in record.sizes.values():
-        if size.clustered and size.units < FEWEST_STUDIED:
+        if size.clustered and size.units < FEWEST_STUDIED and not record.sampling.widened:
             yield Note(
                 "few-clusters",
                 f"There are only {size.units} clusters in {size.group}. The refined bands allow "

@@ -118,6 +118,7 @@ class Subject:
         ]
         return {
             **self.record.roles,
+            **self.record.terms,
             "outcome": self.outcome,
             "measure": self.measure,
             "first": first,
@@ -133,6 +134,8 @@ class Subject:
     @property
     def group(self) -> str | None:
         """The column whose values name the distributions."""
+        if self.problem.estimates.keys() <= self.wording.headings.keys():
+            return None
         return self.record.roles.get("group") or self.record.roles.get("treatment")
 
     @property

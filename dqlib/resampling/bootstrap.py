@@ -109,6 +109,11 @@ class Bootstrap:
         """What the resampling scheme itself allows a variance that rests on these `rows`."""
         return np.inf
 
+    def shortfall(self, units: float) -> float:
+        """The variance of a mean of so many units, over that which its draws show on average."""
+        units = max(units, 2)
+        return (units if self.scheme == "empirical" else units + 1) / (units - 1)
+
     def fingerprint(self, *rows: Array) -> str:
         """Equal for two fits that give the same weights to the same `rows`."""
         family = "bayesian" if self.linearised else self.scheme

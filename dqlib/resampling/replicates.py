@@ -63,6 +63,9 @@ class Replicates(Bootstrap):
         mixed = self._normals() @ (values[1:] - estimate)
         return np.vstack([estimate, estimate + np.sqrt(self.scale) * mixed])
 
+    def shortfall(self, units: float) -> float:
+        return 1.0
+
     def _normals(self) -> Array:
         """A (draws, replicates) array of standard normals, the same for every distribution.
 

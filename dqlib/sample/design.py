@@ -23,6 +23,10 @@ from dqlib.sample.thresholds import nth_from_each_end
 
 #: From this many rows on, identical rows share one draw. Below it there is nothing to gain.
 POOL_FROM = 50_000
+#: From this many rows on, independent rows may share their draws in batches.
+BATCH_FROM = 10_000
+#: The fewest batches. There are at least two for each draw, so they add less noise than the draws.
+BATCHES = 2_000
 #: The rows at each end whose weights stand for those of the tail.
 OUTERMOST = 10
 
@@ -138,6 +142,21 @@ def pooled(bootstrap: Bootstrap, sample: Sample, kind: Array) -> Bootstrap:
     sizes = counts[counts > 0]
     unit = (np.cumsum(counts > 0) - 1)[kind]
     return replace(bootstrap, unit=unit, n_units=len(sizes), pool_sizes=sizes)
+
+
+def batched(bootstrap: Bootstrap, sample: Sample) -> Bootstrap:
+    """Many independent rows, dealt at random into batches that are reweighted like clusters.
+
+    Such batches are independent, so they give any estimator its variance, whatever it tells apart.
+    """
+    count = max(BATCHES, 2 * bootstrap.refits)
+    is_by_row = sample.clusters is None and bootstrap.pool_sizes is None
+    if type(bootstrap) is not Bootstrap or not is_by_row:
+        return bootstrap
+    if bootstrap.n_units < max(BATCH_FROM, 2 * count):
+        return bootstrap
+    batch = np.random.default_rng(bootstrap.seed).permutation(bootstrap.n_units) % count
+    return replace(bootstrap, unit=batch, n_units=count)
 
 
 def _given_weights(given: Array, sample: Sample, table_rows: int) -> GivenWeights:
@@ -257,7 +276,7 @@ def measure_groups(sample: Sample, bootstrap: Bootstrap) -> list[tuple[Array, Si
 
 
 def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Size:
-    totals = sample.weights[rows]
+    totals = (sample.weights if sample.influence is None else sample.influence)[rows]
     if sample.clusters is not None:
         totals = np.bincount(sample.clusters[rows], totals)
     units = int(np.count_nonzero(totals))

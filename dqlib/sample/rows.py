@@ -19,7 +19,10 @@ from dqlib.sample.subset import Subset
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Request:
-    """The columns that an estimand asks for. `groups` maps a role, such as "group", to one."""
+    """The columns that an estimand asks for.
+
+    `groups` maps a role, such as "group", to a column of groups, and `numbers` to a numeric one.
+    """
 
     data: pd.DataFrame
     outcome: Any
@@ -28,6 +31,7 @@ class Request:
     strata: Any = None
     subset: Any = None
     groups: Mapping[str, Any] = field(default_factory=dict)
+    numbers: Mapping[str, Any] = field(default_factory=dict)
     covariates: Any = None
     shift: Mapping[Any, float] | None = None
 
@@ -101,6 +105,11 @@ class Sample:
     design: Design | None
     dropped: Mapping[str, int]
     subset: str | None = None  # in words
+    numbers: Mapping[str, pd.Series] = field(default_factory=dict)  # by role
+    #: The rows of each group that is sampled on its own, if not those of the first role's values.
+    cells: Mapping[str, Array] | None = None
+    #: The weight of each row in its group's estimate, if that is not its sampling weight.
+    influence: Array | None = None
 
     @property
     def everyone(self) -> Array:
@@ -148,6 +157,8 @@ class Sample:
 
     def by_group(self) -> dict[str, Array]:
         """The rows of each group that is sampled on its own, under a name fit for a message."""
+        if self.cells:
+            return {f"the group {name}": rows for name, rows in self.cells.items()}
         groups = next(iter(self.groups.values()), None)
         if groups is None:
             return {"the sample": self.everyone}
@@ -160,7 +171,7 @@ def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) 
     label = _labels(request)
     covariates = None if request.covariates is None else Covariates.parse(data, request.covariates)
     sources = list(covariates.sources.values()) if covariates else []
-    _check_roles(label, list(request.groups), sources)
+    _check_roles(label, [*request.groups, *request.numbers], sources)
 
     ids = _identifiers(request)
     subset = None if request.subset is None else Subset.of(data, request.subset)
@@ -183,13 +194,14 @@ def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) 
         design=covariates.design(frame, _shift(request, frame, sources)) if covariates else None,
         dropped=dropped,
         subset=subset.words if subset else None,
+        numbers={role: _numbers(frame[label[role]], role) for role in request.numbers},
     )
 
 
 def _labels(request: Request) -> dict[str, Any]:
     """The column that plays each role, as the table spells it."""
     data = request.data
-    named = {"outcome": request.outcome, **request.groups}
+    named = {"outcome": request.outcome, **request.groups, **request.numbers}
     if request.weights is not None:
         named["weights"] = request.weights
     return {role: columns.find(data, name, role).name for role, name in named.items()}
@@ -232,7 +244,7 @@ def _usable_rows(
         dropped[f"zero weight in {label['weights']}"] = int((weights == 0).sum())
         keep &= weights > 0
     for reason, rows in left_out.items():
-        dropped[reason] = int(rows.sum())
+        dropped[reason] = int((rows & keep).sum())
         keep &= ~rows
     dropped = {why: count for why, count in dropped.items() if count}
     if keep.sum() < 2:
@@ -263,6 +275,10 @@ def combinations(frame: pd.DataFrame) -> Array:
 def _groups(column: pd.Series, role: str) -> Groups:
     codes, keys = columns.as_groups(column, role)
     return Groups(name=column.name, codes=codes, keys=keys)
+
+
+def _numbers(column: pd.Series, role: str) -> pd.Series:
+    return pd.Series(columns.as_numbers(column, f"{role} column"), name=column.name)
 
 
 def _check_roles(label: Mapping[str, Any], groups: list[str], covariates: list[Any]) -> None:
