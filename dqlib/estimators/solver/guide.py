@@ -19,6 +19,8 @@ RELATIVE_GOAL, ABSOLUTE_GOAL = 0.015, 5e-5
 FEW_EVENTS, FRAGILE_GOAL = 30, 3e-5
 #: A prediction hangs on a separated direction if the ridge decides this share of its variance.
 RIDGE_SHARE = 0.1
+#: With fewer rows for each coefficient on one side, heavy tails give many draws several peaks.
+ROWS_FOR_ONE_PEAK = 10
 #: More dummies than this that never meet go first in the whitener. No narrow design has so many.
 MANY_APART = 32
 
@@ -35,6 +37,8 @@ class Guide:
     #: predictions hang on a direction that separation leaves free.
     is_ambiguous: bool
     is_delicate: bool  # ambiguous, or with `FEW_EVENTS`
+    #: Steps that may go downhill would leap between peaks, and rounding would pick the last.
+    needs_line_search: bool
 
     @classmethod
     def of(
@@ -85,4 +89,5 @@ class Guide:
             fewer_rows=fewer_rows,
             is_ambiguous=is_ambiguous,
             is_delicate=is_ambiguous or is_fragile,
+            needs_line_search=link.heavy_tails and fewer_rows < ROWS_FOR_ONE_PEAK * len(hessian),
         )

@@ -17,6 +17,8 @@ from dqlib.estimators.solver.links import Link
 from dqlib.estimators.solver.slices import dot
 
 MAX_ITERATIONS = 60
+#: Under heavy tails, a draw that takes longer is wandering between peaks, led by rounding errors.
+HEAVY_TAILED_ITERATIONS = 25
 #: A dummy whose curvature has fallen by this factor is on its way to separation.
 COLLAPSE = 10.0
 
@@ -46,7 +48,7 @@ def descend(likelihood: Likelihood, link: Link, guide: Guide, start: Array) -> t
     unfinished, live = np.ones(count, dtype=bool), np.arange(count)
     history: History = deque(maxlen=pace.memory)
     step = previous = change
-    for iteration in range(MAX_ITERATIONS):
+    for iteration in range(HEAVY_TAILED_ITERATIONS if link.heavy_tails else MAX_ITERATIONS):
         current = change.take(live, axis=1)
         gradient, curvature = likelihood.derivatives(current)
         if iteration:

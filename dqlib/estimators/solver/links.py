@@ -104,8 +104,23 @@ def _cauchy(index: Array) -> Array:
     return np.arctan2(1, -index) / np.pi
 
 
-def _cauchit_logs(index: Array) -> tuple[Array, Array, Array]:
-    return np.log(_cauchy(index)), np.log(_cauchy(-index)), -np.log(np.pi * (1 + index**2))
+def _cauchy_angles(index: Array) -> tuple[Array, Array]:
+    """Pi times the probability of an event and of none, each exact in its own tail."""
+    with np.errstate(divide="ignore", over="ignore"):
+        smaller = np.arctan(1 / np.abs(index))
+    gap = np.pi - 2 * smaller
+    return smaller + gap * (index > 0), smaller + gap * (index < 0)
+
+
+def _cauchit_log_likelihood(index: Array, events: Array, total: Array) -> Array:
+    log_p, log_q = (np.log(angle / np.pi) for angle in _cauchy_angles(index))
+    return np.asarray(events * log_p + (total - events) * log_q)
+
+
+def _cauchit_score(index: Array, events: Array, total: Array) -> tuple[Array, Array]:
+    slope = 1 / (1 + index**2)
+    up, down = (slope / angle for angle in _cauchy_angles(index))
+    return _binary_score(up, down, events, total)
 
 
 def poisson_index(count: int, log_rate: Array) -> Array:
@@ -158,8 +173,12 @@ LINKS = {
         lambda p: np.log(-np.log1p(-p)),
         _cloglog_logs,
     ),
-    "cauchit": replace(
-        _binary(_cauchy, lambda p: np.tan(np.pi * (p - 0.5)), _cauchit_logs), heavy_tails=True
+    "cauchit": Link(
+        _cauchy,
+        lambda p: np.tan(np.pi * (p - 0.5)),
+        _cauchit_log_likelihood,
+        _cauchit_score,
+        heavy_tails=True,
     ),
     "linear": Link(
         np.positive,

@@ -65,6 +65,8 @@ class Refitter:
 
     def refit(self, link: Link, beta: Array, guide: Guide) -> tuple[Array, Array]:
         """Each draw's change from the coefficients `beta`, and which draws are unfinished."""
+        if guide.needs_line_search:
+            return self._unmoved, np.ones(self._total.shape[1], dtype=bool)
         basis, linear = self._basis, None
         is_thin = guide.fewer_rows < ROWS_PER_COEFFICIENT * basis.shape[1]
         if is_thin and is_narrow(basis) and not link.heavy_tails:
