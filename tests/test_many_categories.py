@@ -11,11 +11,10 @@ from scipy import sparse, special, stats
 import dqlib as dq
 from benchmarks.baselines import full_rank, glm_average
 from dqlib.choices import MODELS
-from dqlib.estimators.solver import lbfgs, patterns, products, slices, split_logit
+from dqlib.estimators.solver import refit
+from dqlib.estimators.solver.basis import TABLE_BUDGET
 from dqlib.estimators.solver.coordinates import coordinates
-from dqlib.estimators.solver.slices import Slices
-from dqlib.estimators.solver.split_logit import SplitLogit
-from dqlib.estimators.solver.whitener import Whitener
+from dqlib.estimators.solver.likelihood import Slices, SortedLogit
 from tests.helpers import assert_same
 
 FACTORS = {"staff": 30, **{f"c{i}": 4 for i in range(10)}}
@@ -45,13 +44,14 @@ def census():
 @pytest.fixture
 def used(monkeypatch):
     """For each threshold that takes the quick logit, whether it has a lookup too."""
-    seen, original = [], SplitLogit.of
+    seen = []
 
-    def spy(parts, *arguments, **keywords):
-        seen.append(parts.whole.dense.size == 0)
-        return original(parts, *arguments, **keywords)
+    def spy(*, slices, **others):
+        _, first_row = slices.parts(0, 1)[0]
+        seen.append(first_row.dense.size == 0)
+        return SortedLogit(slices=slices, **others)
 
-    monkeypatch.setattr(SplitLogit, "of", spy)
+    monkeypatch.setattr(refit, "SortedLogit", spy)
     return seen
 
 
@@ -61,8 +61,8 @@ def used(monkeypatch):
     ids=["looked up", "multiplied", "probit"],
 )
 def test_draws_are_refits(census, used, monkeypatch, model, worthwhile, expected):
-    monkeypatch.setattr(patterns, "WORTHWHILE", worthwhile)
-    monkeypatch.setattr(slices, "LOOKUP_ROWS", 2000)
+    monkeypatch.setattr("dqlib.estimators.solver.coordinates.WORTHWHILE", worthwhile)
+    monkeypatch.setattr("dqlib.estimators.solver.likelihood.LOOKUP_ROWS", 2000)
     replicates = np.random.default_rng(0).exponential(size=(64, len(census)))
     fit = dq.decompose(
         census, "y", "g", covariates=f"{TERMS} + x", model=model, bootstrap=replicates, **OPTIONS
@@ -79,20 +79,20 @@ def test_draws_are_refits(census, used, monkeypatch, model, worthwhile, expected
     ("scheme", "long_sum"), [("empirical", 10**6), ("jackknife", 10**6), ("jackknife", 0)]
 )
 def test_draws_that_leave_rows_out_agree_with_newtons(census, used, monkeypatch, scheme, long_sum):
-    monkeypatch.setattr(split_logit, "LONG_SUM", long_sum)
+    monkeypatch.setattr("dqlib.estimators.solver.likelihood.LONG_SUM", long_sum)
     options = {"covariates": TERMS, "bootstrap": scheme, "draws": 19, "seed": 1} | OPTIONS
     quick = dq.decompose(census, "y", "g", **options)
     assert used == [True] * 4
-    monkeypatch.setattr(lbfgs, "MAX_ITERATIONS", 0)
+    monkeypatch.setattr(refit, "MAX_ITERATIONS", 0)
     assert_same(dq.decompose(census, "y", "g", **options), quick, "draws", atol=2e-5)
 
 
 @pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
 @pytest.mark.parametrize("model", ["logit", "probit", "linear"])
 @pytest.mark.parametrize("sizes", [(15,), (15, 12), (15, 12, 14)], ids=str)
-@pytest.mark.parametrize("budget", [0, products.TABLE_BUDGET], ids=["one by one", "tabulated"])
+@pytest.mark.parametrize("budget", [0, TABLE_BUDGET], ids=["one by one", "tabulated"])
 def test_rare_categories_alone_which_leave_no_dense_column(model, sizes, budget, monkeypatch):
-    monkeypatch.setattr(products, "TABLE_BUDGET", budget)
+    monkeypatch.setattr("dqlib.estimators.solver.basis.TABLE_BUDGET", budget)
     rng, n = np.random.default_rng(4), 3000
     data = pd.DataFrame({f"c{size}": rng.integers(size, size=n) for size in sizes})
     x = np.hstack([np.eye(size)[data[f"c{size}"]] for size in sizes])
@@ -147,8 +147,8 @@ def random_basis(seed, sizes, numeric, cells=3000):
     names = [str(number) for number, term in enumerate(terms) for _ in term.T]
     design = sparse.csr_array(np.hstack(terms))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(patterns, "WORTHWHILE", np.inf)
-        return coordinates(design, design, names)[0], rng
+        patch.setattr("dqlib.estimators.solver.coordinates.WORTHWHILE", np.inf)
+        return coordinates(design, design, names, refits=True)[0], rng
 
 
 designs = {
@@ -176,7 +176,7 @@ def test_the_quick_logit_has_the_logits_gradient(seed, sizes, numeric, n_events)
     by_dummy = np.stack([basis.rare.T @ (weights * side) for side in (is_event, ~is_event)])
     parts = Slices(basis, draws=3, look_up=True)
     parts.start_from(beta)
-    likelihood = SplitLogit.of(parts, weights, n_events=n_events, by_dummy=by_dummy)
+    likelihood = SortedLogit(slices=parts, weights=weights, n_events=n_events, by_dummy=by_dummy)
     with np.errstate(all="ignore"):
         gradient, _ = likelihood.derivatives(change.astype(np.float32))
     residuals = weights * (is_event - special.expit(basis @ (beta + change)))
@@ -184,22 +184,40 @@ def test_the_quick_logit_has_the_logits_gradient(seed, sizes, numeric, n_events)
 
 
 def test_entries_that_would_cancel_get_no_lookup(monkeypatch):
-    monkeypatch.setattr(patterns, "WORTHWHILE", np.inf)
+    monkeypatch.setattr("dqlib.estimators.solver.coordinates.WORTHWHILE", np.inf)
     x = np.random.default_rng(0).uniform(100, 101, size=(3000, 1))
 
     def polynomial(degree):
         design = sparse.csr_array(x ** np.arange(degree + 1))
-        return coordinates(design, design, [str(power) for power in range(degree + 1)])[0]
+        return coordinates(
+            design, design, [str(power) for power in range(degree + 1)], refits=True
+        )[0]
 
     assert polynomial(1).lookup is not None
     assert polynomial(2).lookup is None
 
 
+def test_a_call_that_refits_nothing_builds_no_lookup(census, monkeypatch):
+    built = []
+    monkeypatch.setattr(
+        "dqlib.estimators.solver.coordinates._with_lookup",
+        lambda basis, *_: built.append(1) or basis,
+    )
+    options = OPTIONS | {"covariates": "C(c0) + x", "draws": 19, "seed": 1}
+    dq.decompose(census, "y", "g", bootstrap="multiplier", **options)
+    assert not built
+    dq.decompose(census, "y", "g", **options)
+    assert built
+
+
 @given(**designs, apart_first=st.booleans())
-def test_a_whitener_solves_the_hessian(seed, sizes, numeric, apart_first):
+def test_a_preconditioner_solves_the_hessian(seed, sizes, numeric, apart_first):
     basis, rng = random_basis(seed, sizes, numeric)
-    hessian = basis.gram(rng.exponential(size=(3000, 1)))[0]
-    whitener = Whitener.of(hessian, first=basis.products.apart if apart_first else np.arange(0))
+    hessian = basis.products.gram(rng.exponential(size=(3000, 1)))[0]
+    preconditioner = refit.Preconditioner(
+        hessian, first=basis.products.apart if apart_first else np.arange(0)
+    )
     gradient = rng.normal(size=(len(hessian), 2))
-    step = whitener.transposed_times(whitener @ gradient)
-    assert_allclose(step, np.linalg.solve(hessian, gradient), atol=1e-8)
+    step = preconditioner.transposed_times(preconditioner @ gradient)
+    exact = np.linalg.solve(hessian, gradient)
+    assert_allclose(step, exact, atol=1e-6 * np.abs(exact).max())  # it is kept in single precision

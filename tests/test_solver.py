@@ -10,8 +10,8 @@ import dqlib as dq
 from benchmarks.baselines import full_rank, glm_average
 from dqlib.choices import MODELS
 from dqlib.estimators import poisson
-from dqlib.estimators.solver import guide, lbfgs, links, narrow, newton, products
-from dqlib.estimators.solver.basis import Basis
+from dqlib.estimators.solver import links, newton, refit
+from dqlib.estimators.solver.basis import TABLE_BUDGET, Basis
 from tests.helpers import assert_same
 
 TERMS = "C(staff) + low + high + age + I(age**2) + I(age**3) + I(age**4) + I(age**5)"
@@ -68,7 +68,7 @@ def test_the_multiplier_bootstrap_is_the_derivative_of_the_refit(survey, model, 
 
     original = Bootstrap.weights
     monkeypatch.setattr(Bootstrap, "weights", lambda *args: 1 + (original(*args) - 1) / 400)
-    monkeypatch.setattr(guide, "RELATIVE_GOAL", 1e-5)
+    monkeypatch.setattr(refit, "RELATIVE_TOLERANCE", 1e-5)
     options = {"covariates": "x + c", "model": model, "weights": "w", "cluster": "home", "seed": 1}
     fits = [
         dq.quantile_effect(survey, "y", "g", bootstrap=scheme, draws=19, **options)
@@ -81,8 +81,8 @@ def test_the_multiplier_bootstrap_is_the_derivative_of_the_refit(survey, model, 
 def test_unfinished_draws_go_to_the_exact_solver(survey, monkeypatch):
     options = {"covariates": "x + c", "draws": 40, "seed": 1}
     fast = dq.quantile_effect(survey, "y", "g", **options)
-    monkeypatch.setattr(lbfgs, "MAX_ITERATIONS", 1)
-    monkeypatch.setattr(narrow, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(refit, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(newton, "NARROW_ITERATIONS", 1)
     assert_same(dq.quantile_effect(survey, "y", "g", **options), fast, "draws", atol=3e-5)
 
 
@@ -147,7 +147,7 @@ def test_the_jackknife_gets_refits_that_bear_its_magnification(awkward, monkeypa
     options = {"covariates": TERMS, "reference": 0, "bootstrap": "jackknife", "seed": 1}
     options |= {"thresholds": [2, 5], "draws": 99}
     fast = dq.decompose(awkward[0], "y", "g", **options)
-    monkeypatch.setattr(lbfgs, "MAX_ITERATIONS", 0)
+    monkeypatch.setattr(refit, "MAX_ITERATIONS", 0)
     assert_same(dq.decompose(awkward[0], "y", "g", **options), fast, "draws", atol=1e-5)
 
 
@@ -157,25 +157,25 @@ def test_the_next_step_of_a_draw_is_short_whichever_way_it_points(awkward, monke
     options = {"covariates": TERMS, "reference": 0, "weights": "w", "seed": 1, "draws": 199}
     options |= {"thresholds": [1, 2, 3], "quantile_range": (0.4, 0.6)}
     fast = dq.decompose(data, "y", "g", **options)
-    monkeypatch.setattr(lbfgs, "MAX_ITERATIONS", 0)
+    monkeypatch.setattr(refit, "MAX_ITERATIONS", 0)
     exact = dq.decompose(data, "y", "g", **options)
     assert np.std(fast.draws["counterfactual"] - exact.draws["counterfactual"]) < 2e-6
 
 
-@pytest.mark.parametrize("budget", [0, products.TABLE_BUDGET], ids=["one by one", "tabulated"])
+@pytest.mark.parametrize("budget", [0, TABLE_BUDGET], ids=["one by one", "tabulated"])
 @pytest.mark.parametrize("dummies", [0, 1, 12])
 def test_cross_products_and_their_equations(budget, dummies, monkeypatch):
-    monkeypatch.setattr(products, "TABLE_BUDGET", budget)
-    monkeypatch.setattr(products, "CHUNK_BUDGET", 64)
+    monkeypatch.setattr("dqlib.estimators.solver.basis.TABLE_BUDGET", budget)
+    monkeypatch.setattr("dqlib.estimators.solver.basis.CHUNK_BUDGET", 64)
     rng, n = np.random.default_rng(2), 2500
     rare = np.hstack([np.eye(9)[rng.integers(9, size=n), 1:], rng.random((n, 4)) < 0.05])
     rare, dense = rare[:, :dummies], rng.normal(size=(n, 3))
     x, weights = np.hstack([rare, dense]), rng.exponential(size=(n, 5))
     basis, right = Basis(sparse.csr_array(rare), dense), rng.normal(size=(x.shape[1], 5))
     grams = np.einsum("ij,ib,ik->bjk", x, weights, x)
-    assert_allclose(basis.gram(weights), grams, atol=1e-9)
+    assert_allclose(basis.products.gram(weights), grams, atol=1e-9)
     assert_allclose(
-        basis.solve(weights, right).T, np.linalg.solve(grams, right.T[..., None])[..., 0]
+        basis.products.solve(weights, right).T, np.linalg.solve(grams, right.T[..., None])[..., 0]
     )
 
 

@@ -35,10 +35,14 @@ class Averaging:
         """Dropping rows can take a category from another group, so it repeats until all overlap."""
         culprits: dict[str, None] = {}
         outside = np.zeros(len(request.data), dtype=bool)
+        refits = call.model != "poisson" and call.scheme.name != "multiplier"
         while True:
             sample = build_sample(request, left_out={"no overlap": outside})
             averages = averages_in(sample)
-            cells = {key: Cells.of(sample.design, a, call.model) for key, a in averages.items()}
+            cells = {
+                key: Cells.of(sample.design, a, call.model, refits=refits)
+                for key, a in averages.items()
+            }
             lacking = [each for each in cells.values() if each.outside is not None]
             if not lacking:
                 break

@@ -9,10 +9,10 @@ import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.estimators.cells import Average, Cells, CellSums, Frequencies, Values
-from dqlib.estimators.distribution_regression import DistributionRegression
 from dqlib.estimators.interface import HEAVY, Estimates, Estimator, Resampling
 from dqlib.estimators.linearised import Linearised, PartlyLinearised, far_from_range, outside_range
 from dqlib.estimators.poisson import PoissonRegression
+from dqlib.estimators.regression import DistributionRegression
 from dqlib.estimators.solver.basis import Basis
 from dqlib.limits import MAX_WORKING
 from dqlib.parallel import map_blocks, workers_starting
@@ -186,7 +186,7 @@ def _work(model: Model) -> float:
         model = model.model
     if not isinstance(model, DistributionRegression):
         return 0
-    fits = {fit for j, fit in enumerate(model.fits) if fit.guide and j not in spared}
+    fits = {fit for j, fit in enumerate(model.fits) if fit.warm_start and j not in spared}
     return len(fits) * _work_of_a_refit(model.basis)
 
 

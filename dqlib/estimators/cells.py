@@ -54,7 +54,7 @@ class Cells:
     culprits: str = ""
 
     @classmethod
-    def of(cls, design: Design | None, average: Average, model: str) -> "Cells":
+    def of(cls, design: Design | None, average: Average, model: str, *, refits: bool) -> "Cells":
         fit_rows = np.flatnonzero(average.fit)
         rows = fit_rows if average.over is None else np.flatnonzero(average.over)
         parametric = model == "poisson" and average.over is not None
@@ -71,7 +71,7 @@ class Cells:
         fit_cells, fit = np.unique(cell[: len(fit_rows)], return_inverse=True)
         target_cells, target = np.unique(cell[len(fit_rows) :], return_inverse=True)
         fitted, targets = covariates[fit_cells], covariates[target_cells]
-        fit_basis, target_basis, outside = coordinates(fitted, targets, design.terms)
+        fit_basis, target_basis, outside = coordinates(fitted, targets, design.terms, refits=refits)
         if outside.any():
             culprits = _describe(design, unidentified_columns(fitted, targets[outside]))
             return cls(fit_rows, rows, fit, target, None, rows[outside[target]], culprits)

@@ -7,8 +7,8 @@ import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.estimators.cells import Values
-from dqlib.estimators.distribution_regression import DistributionRegression
 from dqlib.estimators.poisson import PoissonRegression
+from dqlib.estimators.regression import DistributionRegression
 
 #: A threshold is far from the range if every estimate misses that by so many standard errors.
 MARGIN = 4.0

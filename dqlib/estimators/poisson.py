@@ -7,10 +7,10 @@ import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.estimators.cells import Values
-from dqlib.estimators.regression import Fit, Regression
+from dqlib.estimators.regression import Regression
+from dqlib.estimators.solver.basis import cuts, dot
 from dqlib.estimators.solver.links import LINKS, link_at, poisson_index
 from dqlib.estimators.solver.newton import newton
-from dqlib.estimators.solver.slices import cuts, dot
 
 #: Adding up so many Poisson probabilities costs less than the distribution function at one count.
 TERMS_PER_THRESHOLD = 8
@@ -28,7 +28,7 @@ class PoissonRegression(Regression):
         events, total = self.sums(self.counts[self.tally.level], weights)
         if start is None:
             guess = np.log((events / total + events.sum() / total.sum()) / 2 + 1e-12)
-            start = self.basis.solve(total, self.basis.transposed_times(total * guess))
+            start = self.basis.products.solve(total, self.basis.transposed_times(total * guess))
         # The decrement's rounding error grows with the counts.
         tolerance = 1e-10 * max(1.0, events.sum() / total.sum())
         return *newton(self.basis, LINKS["poisson"], events, total, start, tolerance), total
@@ -66,8 +66,10 @@ class PoissonRegression(Regression):
         link, index = link_at("poisson_link", count), poisson_index(count, self.targets @ beta)
         shares, predictions = self.tally.sample_shares, link.mean(index)
         slope = -np.sqrt(count + 1) * self.targets.transposed_times(shares * link.density(index))
-        fit = Fit(float((shares * predictions).sum()), beta, slope)
-        return self.linearise(LINKS["poisson"], self.counts[self.tally.level], fit, predictions)
+        response = self.counts[self.tally.level]
+        return self.linearise(
+            LINKS["poisson"], response, beta, predictions=predictions, slope=slope
+        )
 
 
 def _by_summing(counts: Array, log_rate: Array, shares: Array) -> Array:

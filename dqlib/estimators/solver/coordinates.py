@@ -2,9 +2,14 @@
 
 Rare dummies stay sparse and keep an axis each. All other columns are made orthonormal, which
 mends a raw polynomial. Collinear directions are dropped. Predictions do not depend on any of it.
+
+A survey's design has dozens of dummies, but a bundle of a few terms takes only some hundred
+patterns of values. A cell's index can then be looked up: it is the sum of one entry of a short
+table for each bundle.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,13 +17,20 @@ from scipy import linalg, sparse
 
 from dqlib.bands.steps import Array
 from dqlib.errors import check_size
-from dqlib.estimators.solver.basis import Basis
-from dqlib.estimators.solver.patterns import with_lookup
+from dqlib.estimators.solver.basis import Basis, Lookup, fits_in_table
 from dqlib.limits import MAX_WORKING
 
 #: A dummy that is on in a smaller share of the cells is cheaper to keep sparse.
 RARE = 0.1
 RANK_TOLERANCE = 1e-10
+#: A bundle has at most one pattern for so many cells, and at most `MOST_PATTERNS`.
+CELLS_PER_PATTERN, MOST_PATTERNS = 28, 1024
+#: In a product with a block of draws, an entry of a sparse matrix costs as much as so many dense.
+SPARSE_COST = 6
+#: A table is used if it cuts the cost of a product to this share.
+WORTHWHILE = 0.8
+#: Entries this much larger than their sum would cost single precision too many digits.
+CANCELLATION = 20
 
 
 def distinct_rows(matrix: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
@@ -42,11 +54,16 @@ def independent_columns(gram: Array) -> Array:
 
 
 def coordinates(
-    fitted: sparse.csr_array, targets: sparse.csr_array, terms: Sequence[str]
+    fitted: sparse.csr_array,
+    targets: sparse.csr_array,
+    terms: Sequence[str],
+    *,
+    refits: bool = True,
 ) -> tuple[Basis, Basis, Array]:
     """Both sets of cells in one basis of the fitted cells' span; and the targets outside it.
 
-    `terms` names the term of each column, of which the first is the constant.
+    `terms` names the term of each column, of which the first is the constant. Without `refits`
+    of binary regressions, a lookup serves only the cross products of a large fitted basis.
     """
     n = fitted.shape[0]
     both = sparse.csc_array(sparse.vstack([fitted, targets]))
@@ -63,15 +80,14 @@ def coordinates(
     rare = dummies[:, kept]
     dense, mix = _orthonormal(rare, others, n)
     origins = np.concatenate([rarest_first[kept], [0], np.flatnonzero(~is_rare)[varies]])
-    fit, target = (
-        with_lookup(
-            Basis(rare[cells], dense[cells]),
-            unmixed=Basis(rare[cells], others[cells]),
-            mix=mix,
-            terms=pd.factorize(np.asarray(terms))[0][origins],
-        )
-        for cells in (slice(n), slice(n, None))
-    )
+    term_numbers = pd.factorize(np.asarray(terms))[0][origins]
+
+    def basis(cells: slice, *, look_up: bool) -> Basis:
+        plain, unmixed = Basis(rare[cells], dense[cells]), Basis(rare[cells], others[cells])
+        return _with_lookup(plain, unmixed, mix, term_numbers) if look_up else plain
+
+    fit = basis(slice(n), look_up=refits or not fits_in_table(rare[:n], dense[:n]))
+    target = basis(slice(n, None), look_up=refits)
     return fit, target, _outside_the_span(fit, target, Basis(dummies, others))
 
 
@@ -111,7 +127,7 @@ def _outside_the_span(fit: Basis, target: Basis, every_column: Basis) -> Array:
     blend = every_column @ np.random.default_rng(0).normal(size=(every_column.shape[1], 2))
     beta = np.zeros((fit.shape[1], 2))
     for _ in range(2):  # the second pass removes the first one's rounding
-        beta += fit.solve(np.ones((n, 2)), fit.transposed_times(blend[:n] - fit @ beta))
+        beta += fit.products.solve(np.ones((n, 2)), fit.transposed_times(blend[:n] - fit @ beta))
     return np.asarray(np.abs(target @ beta - blend[n:]).max(axis=1) > 1e-6)
 
 
@@ -125,3 +141,79 @@ def unidentified_columns(fitted: sparse.csr_array, outside: sparse.csr_array) ->
     relations = linalg.null_space((fitted.T @ fitted).toarray(), rcond=1e-13)
     blame = np.abs((outside @ relations) @ relations.T).sum(axis=0)
     return np.argsort(-blame, kind="stable")[: (blame >= 0.3 * blame.max()).sum()]
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    columns: Array  # marks those of its terms
+    pattern: Array  # of each cell, numbered from 0
+
+    @property
+    def size(self) -> int:
+        return int(self.pattern.max()) + 1
+
+    def joined(self, other: "Bundle") -> "Bundle":
+        pattern = pd.factorize(self.pattern * other.size + other.pattern)[0]
+        return Bundle(self.columns | other.columns, pattern)
+
+
+def _with_lookup(basis: Basis, unmixed: Basis, mix: Array, terms: Array) -> Basis:
+    """The basis with a `Lookup`, if that is quicker and as exact.
+
+    Its dense columns are ``unmixed @ mix``, and `terms` numbers the term of each unmixed column.
+    """
+    cells = basis.shape[0]
+    plain_cost = basis.dense.shape[1] + SPARSE_COST * basis.rare.nnz / cells
+
+    def is_worthwhile(entries: float, patterns: int) -> bool:
+        return SPARSE_COST * entries + plain_cost * patterns / cells < WORTHWHILE * plain_cost
+
+    most = min(cells // CELLS_PER_PATTERN, MOST_PATTERNS)
+    if most < 2 or not is_worthwhile(entries=2, patterns=most):
+        return basis
+    bundles = _bundles(unmixed, terms, most)
+    loose = ~np.any([bundle.columns for bundle in bundles], axis=0)
+    loose_rare, loose_dense = np.split(loose, [basis.n_rare])
+    entries = len(bundles) + loose_dense.sum() + (basis.rare @ loose_rare).mean()
+    if not is_worthwhile(entries, patterns=sum(bundle.size for bundle in bundles)):
+        return basis
+    lookup = _lookup(unmixed, mix, bundles, loose)
+    largest_sums = (abs(lookup.rows) @ np.abs(lookup.table.dense)).max(axis=0)
+    is_exact = (largest_sums <= CANCELLATION * np.abs(basis.dense).max(axis=0)).all()
+    return replace(basis, lookup=lookup) if is_exact else basis
+
+
+def _bundles(design: Basis, terms: Array, most: int) -> list[Bundle]:
+    """Each term joins the bundle that it enlarges least. One with too many values joins none."""
+    blend = np.random.default_rng(0).normal(size=len(terms))
+    bundles: list[Bundle] = []
+    for term in np.unique(terms):
+        columns = terms == term
+        alone = Bundle(columns, pd.factorize(design @ (blend * columns))[0])
+        if alone.size > most:
+            continue
+        joined = {i: bundle.joined(alone) for i, bundle in enumerate(bundles)}
+        growth = {i: new.size / bundles[i].size for i, new in joined.items() if new.size <= most}
+        if growth:
+            best = min(growth, key=growth.__getitem__)
+            bundles[best] = joined[best]
+        else:
+            bundles.append(alone)
+    return bundles
+
+
+def _lookup(unmixed: Basis, mix: Array, bundles: list[Bundle], loose: Array) -> Lookup:
+    """A row of the table for each `loose` column, and one for each pattern of each bundle."""
+    loose_rare, loose_dense = np.split(loose, [unmixed.n_rare])
+    rows = [unmixed.rare[:, loose_rare], sparse.csr_array(unmixed.dense[:, loose_dense])]
+    pieces = [np.eye(len(loose))[loose]]
+    for bundle in bundles:
+        examples = np.unique(bundle.pattern, return_index=True)[1]
+        values = np.hstack([unmixed.rare[examples].toarray(), unmixed.dense[examples]])
+        rows.append(sparse.eye_array(bundle.size, format="csr")[bundle.pattern])
+        pieces.append(values * bundle.columns)
+    table = np.vstack(pieces)
+    return Lookup(
+        rows=sparse.hstack(rows, format="csr"),
+        table=Basis(sparse.csr_array(table[:, : unmixed.n_rare]), table @ mix),
+    )
