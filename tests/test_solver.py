@@ -13,6 +13,7 @@ from dqlib.estimators import poisson
 from dqlib.estimators.solver import links, newton, refit
 from dqlib.estimators.solver.basis import TABLE_BUDGET, Basis
 from tests.helpers import assert_same
+from tests.release.fits import people
 
 TERMS = "C(staff) + low + high + age + I(age**2) + I(age**3) + I(age**4) + I(age**5)"
 
@@ -92,6 +93,38 @@ def test_a_failed_fit_is_counted_and_reported_once(survey, monkeypatch):
         fit = dq.quantile_effect(survey, "y", "g", covariates="x", draws=19, seed=1)
     assert ["did not converge: 12 on the sample" in str(w.message) for w in caught].count(True) == 1
     assert any("did not converge" in note for note in fit.notes)
+
+
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+def test_rounding_does_not_pick_the_peak_of_a_cauchit_draw():
+    """Eleven rows of one group lie above 6. The nudge is of the size of single precision."""
+    data, rng = people(), np.random.default_rng(0)
+    weights = rng.exponential(size=(199, len(data)))
+    options = {"covariates": "age + region", "model": "cauchit", "thresholds": [1, 6]}
+    fits = [
+        dq.quantile_effect(data, "visits", "insured", bootstrap=replicates, **options)
+        for replicates in (weights, weights * rng.normal(1, 1e-7, weights.shape))
+    ]
+    assert_same(*fits, "draws", atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "thresholds", "warns"),
+    [("cauchit", [1, 6], True), ("cauchit", [1, 2], False), ("logit", [1, 6], False)],
+)
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+def test_a_likelihood_that_may_have_several_peaks_is_reported(model, thresholds, warns):
+    options = {"covariates": "age + region", "model": model, "thresholds": thresholds}
+    fit = dq.quantile_effect(people(), "visits", "insured", draws=19, seed=1, **options)
+    assert any("several peaks in 1 of the" in note for note in fit.warnings) == warns
+
+
+def test_the_cauchit_link_in_its_far_tails():
+    link, index = links.LINKS["cauchit"], np.array([-1e12, -3, 0, 0.5, 1e12])
+    one, zero, law = np.ones(5), np.zeros(5), stats.cauchy
+    assert_allclose(link.log_likelihood(index, one, one), law.logcdf(index), atol=1e-15)
+    assert_allclose(link.score(index, one, one)[0], law.pdf(index) / law.cdf(index))
+    assert_allclose(link.score(index, zero, one)[0], -law.pdf(index) / law.sf(index))
 
 
 @pytest.mark.parametrize("count", [0, 3, 400])

@@ -55,6 +55,7 @@ class Averages(Estimator):
             cdfs={key: each.cdf for key, each in zip(self.models, values, strict=True)},
             failed=sum(each.failed for each in values),
             lost=int(np.count_nonzero(sum(each.lost for each in values))),
+            multimodal=sum(each.multimodal for each in values),
         )
         return self.combine(averages) if self.combine else averages
 

@@ -167,6 +167,7 @@ class Values:
     cdf: Array
     failed: int = 0  # fits that did not converge
     lost: Array | bool = False  # the draw has no row of some category
+    multimodal: int = 0  # regressions whose likelihood may have several peaks in a draw
 
 
 class Frequencies:

@@ -29,6 +29,7 @@ class Estimates:
     statistics: Mapping[str, Array] = field(default_factory=dict)  # that a check needs draws of
     failed: int = 0  # the fits that did not converge
     lost: int = 0  # the draws that have no row of some category
+    multimodal: int = 0  # the regressions whose likelihood may have several peaks in a draw
 
 
 class Estimator(ABC):

@@ -1,7 +1,7 @@
 """Draws without a refit, and the thresholds at which they can stand in for one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class PartlyLinearised:
         far = np.isin(np.arange(len(self.model.thresholds)), self.tails.at)
         refitted = self.model.draws(weights, wanted=~far)
         cdf = np.where(far, self.tails.draws(weights).cdf, refitted.cdf)
-        return Values(cdf, refitted.failed, refitted.lost)
+        return replace(refitted, cdf=cdf)
 
 
 def outside_range(

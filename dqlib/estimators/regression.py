@@ -145,7 +145,7 @@ class DistributionRegression(Regression):
         sliced_targets = cache(partial(Slices, self.targets, count))
         n_events = np.searchsorted(tally.level, np.arange(len(self.fits)), side="right")
         cdf = np.repeat(self.estimate.cdf.T, count, axis=1)
-        failed, latest = 0, None
+        failed, multimodal, latest = 0, 0, None
         for j, fit in enumerate(self.fits):
             refitter.admit(n_events[j])
             warm = fit.warm_start
@@ -161,10 +161,11 @@ class DistributionRegression(Regression):
                 change, hard = refitter.refit(link, warm)
                 targets.start_from(warm.beta)
                 cdf[j] = targets.average(link, change, shares)
+            multimodal += warm.method == "exact newton"
             if hard.any():
                 cdf[j, hard], failures = self._refit_exactly(j, warm, weights[:, hard])
                 failed += failures
-        return Values(cdf.T, failed, self.loses_rank(total))
+        return Values(cdf.T, failed, self.loses_rank(total), multimodal)
 
     def _refit_exactly(self, j: int, warm: WarmStart, weights: Array) -> tuple[Array, int]:
         """The draws that the fast solver left unfinished, and how many of them fail here too."""

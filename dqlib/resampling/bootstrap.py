@@ -135,6 +135,15 @@ class Bootstrap:
                 "the draws. Their last values were used. Try fewer covariates, or leave out the "
                 "thresholds in the far tails.",
             )
+        if multimodal := max(block.multimodal for block in blocks):
+            yield Note(
+                "several-peaks",
+                f"The cauchit likelihood can have several peaks in {multimodal:,} of the "
+                "regressions, which have few rows on one side of their threshold. Each draw took "
+                "the peak that it reached from the estimate; another start or, rarely, another "
+                "processor can give somewhat different bands. Check them with model='logit', or "
+                "leave out the thresholds in the far tails.",
+            )
         if lost := sum(block.lost for block in blocks):
             refits, remedy = "draws", "bootstrap='bayesian' never loses a row"
             if self.scheme in ("jackknife", "replicate-weight"):
