@@ -97,15 +97,16 @@ def test_a_failed_fit_is_counted_and_reported_once(survey, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
 def test_rounding_does_not_pick_the_peak_of_a_cauchit_draw():
-    """Eleven rows of one group lie above 6. The nudge is of the size of single precision."""
+    """Eleven rows of one group lie above 6. The nudges are of the size of single precision."""
     data, rng = people(), np.random.default_rng(0)
-    weights = rng.exponential(size=(199, len(data)))
     options = {"covariates": "age + region", "model": "cauchit", "thresholds": [1, 6]}
-    fits = [
-        dq.quantile_effect(data, "visits", "insured", bootstrap=replicates, **options)
-        for replicates in (weights, weights * rng.normal(1, 1e-7, weights.shape))
-    ]
-    assert_same(*fits, "draws", atol=1e-4)
+    options |= {"weights": "w", "draws": 199, "seed": 11}
+    plain, *nudged = (
+        dq.quantile_effect(data.assign(w=w), "visits", "insured", **options)
+        for w in (1.0, *rng.normal(1, 1e-7, size=(3, len(data))))
+    )
+    for fit in nudged:
+        assert_same(fit, plain, "draws", atol=1e-4)
 
 
 @pytest.mark.parametrize(
