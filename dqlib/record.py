@@ -115,6 +115,8 @@ class Record:
     over: str | None = None  # the group whose covariates everyone is given
     subset: str | None = None  # the rows analysed, in words
     terms: Mapping[str, str] = field(default_factory=dict)  # for the wording, such as "cutoff"
+    #: With subgroups, each distribution's group and subgroup, as text and in their natural order.
+    cells: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     origin: Origin | None = None
 
     def noting(self, *, warnings: Iterable[Note] = (), remarks: Iterable[Note] = ()) -> "Record":
@@ -122,6 +124,20 @@ class Record:
         return replace(
             self, warnings=(*self.warnings, *warnings), remarks=(*self.remarks, *remarks)
         )
+
+    @property
+    def effects_by_subgroup(self) -> dict[str, list[str]]:
+        """For each difference of groups, such as "yes - no", its effect in each subgroup."""
+        found: dict[str, list[str]] = {}
+        for name, pair in self.contrasts.items() if self.cells else ():
+            first, second = (self.cells[key][0] for key in pair)
+            found.setdefault(f"{first} - {second}", []).append(name)
+        return found
+
+    @property
+    def sample_values(self) -> Array | None:
+        """The outcome's values in the sample, unless the estimates can put shares on others."""
+        return None if self.n_obs is None or self.model == "poisson" else self.observed.values
 
     def pack(self, keys: list[Any]) -> tuple[dict[str, Any], dict[str, Array]]:
         """A header for JSON, and arrays. Distributions go by their position in `keys`."""
@@ -140,6 +156,7 @@ class Record:
             "remarks": [[note.code, note] for note in self.remarks],
             "wording": asdict(self.wording),
             "sampling": asdict(self.sampling),
+            "cells": dict(self.cells),
             **{name: getattr(self, name) for name in PLAIN},
         }
         seen = {f"values_{keys.index(k)}": values for k, values in (observed.by_key or {}).items()}
@@ -170,6 +187,7 @@ class Record:
             remarks=tuple(Note(*note) for note in header["remarks"]),
             wording=Wording(**header["wording"]),
             sampling=Sampling(**header["sampling"]),
+            cells={key: tuple(cell) for key, cell in header["cells"].items()},
             **{name: header[name] for name in PLAIN},
         )
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from dqlib.bands import effects
 from dqlib.bands.algorithm import JointBands, Problem, check_level, check_range, joint_bands
 from dqlib.bands.hypotheses import Decisions, EffectTests
+from dqlib.bands.magnitudes import Magnitudes
 from dqlib.bands.refined import refined_bands
 from dqlib.bands.shape import check_shape
 from dqlib.bands.steps import Array, frozen
@@ -25,7 +26,7 @@ from dqlib.files import saved
 from dqlib.names import Named
 from dqlib.parameters import explained
 from dqlib.record import Record
-from dqlib.report import layout, tables
+from dqlib.report import layout, magnitudes, tables
 from dqlib.report.cautions import cautions, remarks
 from dqlib.report.describe import describe
 from dqlib.report.subject import Subject
@@ -146,6 +147,16 @@ class Result:
         return EffectTests(self._problem, self.level, self._bands)
 
     @cached_property
+    def _magnitudes(self) -> Magnitudes:
+        return Magnitudes(
+            problem=self._problem,
+            level=self.level,
+            bands=self._bands,
+            identified={key: np.isfinite(cdf) for key, cdf in self.estimates.items()},
+            sample_values=self.record.sample_values,
+        )
+
+    @cached_property
     def subject(self) -> Subject:
         """What the words, tables and plots start from; for the library's own use."""
         return Subject(
@@ -154,6 +165,7 @@ class Result:
             level=self.level,
             bands=self._bands,
             tests=self._tests,
+            magnitudes=self._magnitudes,
             record=self.record,
         )
 
@@ -327,6 +339,106 @@ class Result:
             table["category"] = named.where(table["function"] == "quantile", "")
         return table.reset_index(drop=True)
 
+    def averages(self, ranges: ArrayLike | None = None) -> pd.DataFrame:
+        """Average each quantile effect over ranges of quantiles, with intervals that hold jointly.
+
+        For an ordered outcome the averages count steps between categories, and a warning says so.
+
+        Parameters
+        ----------
+        ranges : list of pairs (low, high), optional
+            By default the bottom, the middle and the top of `quantile_range`, split at the
+            quartiles, or in thirds if it is narrow. A range may reach outside `quantile_range`.
+            (0, 1) gives the difference of the means, and needs every value among the thresholds.
+
+        Returns
+        -------
+        DataFrame
+            The columns `effect`, `low`, `high`, `estimate`, `lower` and `upper`. The intervals
+            allow for values that the thresholds skip. An estimate is NaN if its range reaches
+            where a distribution is not known.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", draws=200, seed=1)
+        >>> fit.averages([(0, 1)])[["effect", "estimate"]].round(2)
+             effect  estimate
+        0  yes - no     -0.52
+        """
+        return magnitudes.averages(self.subject, ranges)
+
+    def superiority(self) -> pd.DataFrame:
+        """Estimate the chance that a draw from one distribution exceeds a draw from the other.
+
+        For the effect "a - b" it is P(A > B) + P(A = B) / 2, for independent draws, and so 0.5 if
+        there is no difference. It needs only the order of the values, which suits ordered answers.
+        It is not the share of people who gain.
+
+        Returns
+        -------
+        DataFrame
+            The columns `effect`, `estimate`, `lower` and `upper`. The intervals hold jointly.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", draws=200, seed=1)
+        >>> fit.superiority().round(2)
+             effect  estimate  lower  upper
+        0  yes - no      0.45   0.44   0.45
+        """
+        return magnitudes.superiority(self.subject)
+
+    def shares(self) -> pd.DataFrame:
+        """Tabulate the share at each value of a discrete outcome, and its differences.
+
+        Returns
+        -------
+        DataFrame
+            The columns `function` ("share" or "effect"), `name`, `value`, `estimate`, `lower` and
+            `upper`, and `category` for an ordered outcome. All the intervals hold jointly.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", draws=200, seed=1)
+        >>> fit.shares().query("value == 0")[["name", "estimate"]].round(2)
+                 name  estimate
+        0          no      0.29
+        59        yes      0.37
+        118  yes - no      0.08
+        """
+        return magnitudes.shares(self.subject)
+
+    def heterogeneity(self, ranges: ArrayLike | None = None) -> pd.DataFrame:
+        """Test whether an effect's `averages` differ between the subgroups of `by`.
+
+        An effect that is significant in one subgroup and not in another need not differ between
+        them; this is the test of that. One that is not rejected has not been shown to be the same.
+
+        Parameters
+        ----------
+        ranges : list of pairs (low, high), optional
+            As in `averages`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `effect`, `reject` and `p_value`. The p-values allow for all the ranges,
+            pairs of subgroups and effects at once.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> data, options = dq.example_data(), {"inference": "refined", "seed": 1}
+        >>> fit = dq.quantile_effect(data, "visits", "deductible", by="health", **options)
+        >>> fit.heterogeneity()[["effect", "reject"]]
+             effect  reject
+        0  yes - no    True
+        """
+        return magnitudes.heterogeneity(self.subject, ranges)
+
     def tests(self) -> pd.DataFrame:
         """Test whether each effect can be zero, constant, nonnegative or nonpositive throughout.
 
@@ -355,11 +467,17 @@ class Result:
             return self.direct_tests()
         return _test_table(self._tests.off_the_band)
 
-    def direct_tests(self) -> pd.DataFrame:
+    def direct_tests(self, *, jointly: bool = False) -> pd.DataFrame:
         """Test the hypotheses of `tests` on the distribution functions, whatever `inference` is.
 
         No effect means that two distribution functions are equal, and a nonnegative effect that
         the first lies nowhere above the second. Each test has the level on its own.
+
+        Parameters
+        ----------
+        jointly : bool, default False
+            True allows for there being several effects: for each hypothesis, the chance of
+            rejecting it for any effect of which it is true is then at most 1 - `level`.
 
         Returns
         -------
@@ -374,7 +492,9 @@ class Result:
              effect hypothesis  reject  p_value
         0  yes - no       zero    True    0.005
         """
-        return _test_table(self._tests.direct)
+        if not isinstance(jointly, bool | np.bool_):
+            raise InputError(f"jointly={jointly!r} must be True or False.")
+        return _test_table(self._tests.adjusted if jointly else self._tests.direct)
 
     @_replaceable
     def replace(

@@ -83,7 +83,7 @@ class Averaging:
         """One that takes the outcomes of these `rows`, and is made of the averages in `parts`."""
         used = np.any([self.averages[part].fit for part in parts], axis=0)
         over = self.averages[parts[0]].over
-        if over is not None and not over.all() and self.sample.design:
+        if over is not None and (used & ~over).any() and self.sample.design:
             used |= over  # one group's covariates are as uncertain as its outcomes
         models = [self.cells[part] for part in parts]
         thinnest = min(models, key=lambda cells: len(cells.fit) / cells.coefficients)

@@ -93,5 +93,14 @@ def _to_version_3(header: saved.Header) -> saved.Header:
         "sampling": {"linearised": header["bootstrap"] == "multiplier"},
         "checksums": {},
         "terms": {},
+        "cells": {},
+        "sizes": [size | {"shortfall": _shortfall(header, size)} for size in header["sizes"]],
         "parametric": is_parametric and header["version"] == 2,  # version 1 does not say
     }
+
+
+def _shortfall(header: saved.Header, size: saved.Header) -> float:
+    """Format 2 does not hold it. That of the Bayesian bootstrap is the largest."""
+    if header["bootstrap"] in ("jackknife", "replicate-weight"):
+        return 1.0
+    return 1 + 2 / max(float(size["effective"]) - 1, 1)

@@ -72,6 +72,7 @@ class Plan:
     shift: Mapping[str, float] = field(default_factory=dict)
     over: str | None = None  # the group that the effect is on, if not everyone
     terms: Mapping[str, str] = field(default_factory=dict)  # that the wording names
+    cells: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # as in `Record`
 
 
 Planner = Callable[[Call], Plan]
@@ -187,6 +188,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
         covariates=tuple(map(str, sample.covariates)),
         shift=plan.shift,
         over=plan.over,
+        cells=plan.cells,
         subset=sample.subset,
         origin=origin,
     )
@@ -251,8 +253,10 @@ def _sizes(plan: Plan, bootstrap: Bootstrap) -> dict[Any, Size]:
     for key, each in plan.distributions.items():
         used = each.rows if each.rests_on is None else each.rests_on
         involved = [size for rows, size in groups if used[rows].any()]
+        poorest = min(involved, key=lambda size: size.effective)
         sizes[key] = replace(
-            min(involved, key=lambda size: size.effective),
+            poorest,
+            shortfall=1.0 if plan.widens else bootstrap.shortfall(poorest.effective),
             df=min(size.df for size in involved),
             fitted_rows=each.fitted_rows,
             coefficients=each.coefficients,

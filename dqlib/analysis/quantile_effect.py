@@ -1,14 +1,18 @@
 """The difference between groups' quantile functions, at equal covariates (Section 4.2)."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from dqlib.analysis.averaging import Averaging
 from dqlib.analysis.call import Call
 from dqlib.analysis.pipeline import Plan, run
+from dqlib.bands.steps import Array
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -24,7 +28,7 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.errors import Note
+from dqlib.errors import InputError, Note
 from dqlib.estimators.cells import Average
 from dqlib.parameters import explained
 from dqlib.record import Wording
@@ -38,6 +42,16 @@ WORDING = Wording(
     assumption="They are causal only if $group is as good as randomly assigned$given_covariates.",
     method="in each group of $group, $grid, by $model$averaged.",
 )
+SUBGROUP_WORDING = replace(
+    WORDING,
+    title="Quantiles of $outcome by $group, in each subgroup of $subgroup",
+    overview="",  # the effects share no baseline
+    assumption=(
+        "They are causal only if $group is as good as randomly assigned within each subgroup of "
+        "$subgroup$given_covariates."
+    ),
+    method="in each group of $group within each subgroup of $subgroup, $grid, by $model$averaged.",
+)
 #: Averaged over the rows that they were fitted on, these give just the observed distribution.
 REPRODUCING = ("logit", "linear")
 
@@ -50,6 +64,7 @@ def quantile_effect(
     *,
     baseline: Any = None,
     over: Any = None,
+    by: Column | None = None,
     covariates: CovariatesOption = None,
     model: ModelName = "logit",
     inference: Inference = "paper",
@@ -90,6 +105,11 @@ def quantile_effect(
         The group that the effect is on, such as the treated: every distribution is then the one
         that this group's members would have. By default the effect is on everyone. It makes a
         difference only with covariates.
+    by : column name, optional
+        A column of subgroups, in each of which the groups are compared on their own. The names
+        become "yes | female" and "yes - no | female", and all the bands hold jointly. With
+        covariates, each group has a model in each subgroup, averaged over that subgroup (or its
+        `over` group). `Result.heterogeneity` tests whether the effect differs between them.
     $covariates
     $model
     $inference
@@ -119,18 +139,45 @@ def quantile_effect(
 
 
 def plan(call: Call) -> Plan:
-    averaging = Averaging.of(call, call.request("group"), partial(_averages, call))
-    groups = averaging.sample.groups["group"]
+    request = call.request("group")
+    if call["by"] is not None:
+        request = replace(request, groups={**request.groups, "subgroup": call["by"]})
+    averaging = Averaging.of(call, request, partial(_averages, call))
+    sample = averaging.sample
+    groups, subgroups = sample.groups["group"], _subgroups(sample)
     base = groups.find(call["baseline"], "baseline")
-    over = _target(call, averaging.sample)
-    whose = f"Every distribution is for the covariates of the group {groups.name} = {over}."
+    over = _target(call, sample)
+    whose = f"Every distribution is for the covariates of the group {groups.name} = {over}"
+    whose += "." if None in subgroups else " in its subgroup."
     return averaging.plan(
         kind="quantile_effect",
-        wording=WORDING,
-        contrasts={f"{key} - {base}": (key, base) for key in groups.keys if key != base},
+        wording=WORDING if None in subgroups else SUBGROUP_WORDING,
+        contrasts={
+            _name(f"{key} - {base}", within): (_name(key, within), _name(base, within))
+            for within in subgroups
+            for key in groups.keys
+            if key != base
+        },
+        cells={
+            _name(key, within): (str(key), str(within))
+            for within, key in product(subgroups, groups.keys)
+            if within is not None
+        },
         over=None if over is None else str(over),
-        remarks=[Note("over", whose)] if over is not None and averaging.sample.design else [],
+        remarks=[Note("over", whose)] if over is not None and sample.design else [],
     )
+
+
+def _name(key: Any, subgroup: Any) -> Any:
+    return key if subgroup is None else f"{key} | {subgroup}"
+
+
+def _subgroups(sample: Sample) -> dict[Any, Array]:
+    """The rows of each subgroup. Without `by` there is one, None, of everyone."""
+    subgroups = sample.groups.get("subgroup")
+    if subgroups is None:
+        return {None: sample.everyone}
+    return {key: subgroups.rows(key) for key in subgroups.keys}
 
 
 def _target(call: Call, sample: Sample) -> Any:
@@ -140,10 +187,27 @@ def _target(call: Call, sample: Sample) -> Any:
 
 
 def _averages(call: Call, sample: Sample) -> dict[Any, Average]:
-    """Each group's model, averaged over the same people."""
+    """In each subgroup, each group's model, averaged over the same people."""
     groups, target = sample.groups["group"], _target(call, sample)
-    population = sample.everyone if target is None else groups.rows(target)
-    averages = {key: Average(groups.rows(key), over=population) for key in groups.keys}
-    if target is not None and call.model in REPRODUCING:
-        averages[target] = Average(population)
+    averages = {}
+    for within, rows in _subgroups(sample).items():
+        population = rows if target is None else rows & groups.rows(target)
+        for key in groups.keys:
+            cell = rows & groups.rows(key)
+            if within is not None:
+                _check_cell(sample, cell, key, within)
+            averages[_name(key, within)] = Average(cell, over=population)
+        if target is not None and call.model in REPRODUCING:
+            averages[_name(target, within)] = Average(population)
     return averages
+
+
+def _check_cell(sample: Sample, rows: Array, key: Any, within: Any) -> None:
+    count = np.count_nonzero(rows)
+    if count < 2:
+        group, subgroup = (sample.groups[role].name for role in ("group", "subgroup"))
+        raise InputError(
+            f"The subgroup {within!r} of {subgroup!r} has {'only one row' if count else 'no rows'} "
+            f"in the group {key!r} of {group!r}, so the groups cannot be compared there. Merge it "
+            "with another subgroup, or leave it out with subset=."
+        )

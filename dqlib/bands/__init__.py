@@ -10,4 +10,5 @@ Start at `algorithm.joint_bands`, which is Algorithm 1. Its parts are:
 
 `refined.refined_bands` is our version of that algorithm, on the score intervals of `precision`.
 `hypotheses` tests an effect, from its band or directly on the distribution functions.
+`magnitudes` says how large it is, from the shares of the bins that `binned` makes.
 """

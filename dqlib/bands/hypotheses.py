@@ -5,7 +5,7 @@ effect means F_a <= F_b. Testing that directly wastes none of the caution that g
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -48,6 +48,17 @@ class EffectTests:
     @cached_property
     def direct(self) -> Decisions:
         return {name: direct_tests(self.problem, name, self.level) for name in self.bands.effects}
+
+    @cached_property
+    def adjusted(self) -> Decisions:
+        """The direct tests, held against each draw's largest t-statistic in any of the effects."""
+        if len(self.bands.effects) == 1:
+            return self.direct
+        family = list(self.problem.gaps.values())
+        return {
+            name: direct_tests(self.problem, name, self.level, family)
+            for name in self.bands.effects
+        }
 
     @cached_property
     def gap_bands(self) -> Mapping[str, "GapBand"]:
@@ -121,14 +132,20 @@ def p_value(rejects_at: Callable[[float], bool], level: float, draws: int) -> fl
     return rejected
 
 
-def direct_tests(problem: Problem, name: str, level: float) -> dict[str, Decision]:
-    """Each hypothesis on one effect, tested on the distribution functions."""
+def direct_tests(
+    problem: Problem, name: str, level: float, family: Sequence[Gap] = ()
+) -> dict[str, Decision]:
+    """Each hypothesis on one effect, tested on the distribution functions.
+
+    The p-values allow for the same test of every gap in the `family`.
+    """
     gap = problem.gaps[name]
     above, below = gap.same_threshold_t.max(), -gap.same_threshold_t.min()
-    upward, downward = gap.same_threshold_maxima
+    upward, downward = np.max([each.same_threshold_maxima for each in (gap, *family)], axis=0)
+    neighbours = np.max([each.neighbour_maxima for each in (gap, *family)], axis=0)
     zero = _direct_p_value(gap, np.maximum(upward, downward), max(above, below))
     supports = (problem.supports[key] for key in problem.contrasts[name])
-    constant = _p_value_of_a_constant(gap, problem.thresholds, *supports)
+    constant = _p_value_of_a_constant(gap, neighbours, problem.thresholds, *supports)
     p_values = {
         "zero": zero,
         "constant": max(zero, constant),  # zero is a constant
@@ -146,7 +163,9 @@ def _direct_p_value(gap: Gap, maxima: Array, statistic: float) -> float:
     return (len(maxima) - smaller + 1) / (len(maxima) + 1)
 
 
-def _p_value_of_a_constant(gap: Gap, thresholds: Array, first: Support, second: Support) -> float:
+def _p_value_of_a_constant(
+    gap: Gap, maxima: Array, thresholds: Array, first: Support, second: Support
+) -> float:
     """As `_direct_p_value`: a draw counts unless, at its maximum, the gaps reject every constant.
 
     F_a(s) > F_b(t) shows that the effect is at most s minus the value after t at some quantile,
@@ -172,7 +191,7 @@ def _p_value_of_a_constant(gap: Gap, thresholds: Array, first: Support, second: 
         floor = np.max(a_after - np.append(b_at, np.inf)[first_lower])
         return bool(floor > ceiling + slack)
 
-    candidates = [t_critical_value(m, gap.df) for m in np.sort(gap.neighbour_maxima)]
+    candidates = [t_critical_value(m, gap.df) for m in np.sort(maxima)]
     rejecting = bisect_left(candidates, True, key=lambda value: not conflicts(value))
     return (len(candidates) - rejecting + 1) / (len(candidates) + 1)
 

@@ -35,6 +35,7 @@ class Information:
 
     df: float = np.inf  # the degrees of freedom of the standard errors
     effective: float = np.inf  # the equally weighted units that would be as informative
+    shortfall: float = 1.0  # the true variance over the draws', which few units make too small
     #: The rows that the sample would have, were each as heavy as its lowest, or its highest.
     tail_rows: tuple[float, float] = (np.inf, np.inf)
 

@@ -144,6 +144,7 @@ def _question(add: Add) -> None:
     add("--baseline", metavar="VALUE", help="the group that is subtracted (default: the first)")
     add("--covariates", metavar="F", help="a formula, run as code, or a list: '[age, home town]'")
     add("--over", metavar="VALUE", help="the effect on this group, such as the treated")
+    add("--by", metavar="S", help="compare the groups in each subgroup of this column")
     add("--reference", metavar="VALUE", help="decompose the gap, with this reference group")
     add(
         "--shift", action="append", metavar="COLUMN=AMOUNT", help="the effect of moving a covariate"

@@ -22,7 +22,7 @@ __all__ = ["PARAMETERS", "Description", "choose", "put_in_order", "read", "write
 #: For each analysis, the parameters that it needs, and those that it may have.
 ANALYSES = {
     "quantiles": ((), ()),
-    "quantile_effect": (("group",), ("baseline", "covariates", "model", "over")),
+    "quantile_effect": (("group",), ("baseline", "covariates", "model", "over", "by")),
     "decompose": (("group", "covariates", "reference"), ("model",)),
     "shift_effect": (("shift", "covariates"), ("model",)),
     "complier_effect": (("group", "instrument"), ("baseline", "covariates", "model")),
@@ -38,7 +38,7 @@ CLUES = {
 #: The parameters that say what is compared. The others are options.
 QUESTION = ("outcome", "group", "treatment", "instrument", "covariates", "reference", "shift")
 #: Parameters that name a column or a group, and so stay as they were typed.
-COLUMNS = ("outcome", "group", "weights", "cluster", "strata", "replicates", "instrument")
+COLUMNS = ("outcome", "group", "weights", "cluster", "strata", "replicates", "instrument", "by")
 NAMES = (*COLUMNS, "baseline", "reference", "over")
 #: Copies of the first template look up each of these among their variables, so none can be added.
 PARAMETERS = [
@@ -46,7 +46,7 @@ PARAMETERS = [
     *("model", "weights", "cluster", "bootstrap", "draws", "seed", "overlap", "n_jobs"),
     *("thresholds", "support", "quantile_range", "level", "shape"),
 ]
-FURTHER = ["inference", "strata", "replicates", "replicate_kind", "fay", "subset", "over"]
+FURTHER = ["inference", "strata", "replicates", "replicate_kind", "fay", "subset", "over", "by"]
 READING = ("encoding", "delimiter", "decimal", "header", "table", "labels")
 SELECTING = ("missing", "skip", "columns")
 
@@ -137,7 +137,8 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def columns_needed(arguments: Mapping[str, Any], names: list[str]) -> list[str]:
     """Those of a file's columns that a call with these arguments reads."""
     needed = columns_used(arguments.get("covariates"), names)
-    for role in ("outcome", "group", "treatment", "instrument", "weights", "strata", "cluster"):
+    roles = ("outcome", "group", "by", "treatment", "instrument", "weights", "strata", "cluster")
+    for role in roles:
         given = arguments.get(role, [])
         listed = given if isinstance(given, list) else [given]
         needed += [resolve(name, names, f"{role} column") for name in listed]

@@ -96,6 +96,8 @@ def _estimates(subject: Subject, formula: str | None) -> str:
     name = MODELS.get(record.model or "", f"{record.model} distribution regression")
     covariates = formula or series(record.covariates, most=30)
     whose = "the whole sample" if record.over is None else subject.distribution(record.over)
+    if record.cells:
+        whose = "the subgroup" if record.over is None else f"{whose} in the subgroup"
     how = subject.say(
         subject.wording.method,
         grid=f"at {len(subject.problem.thresholds):,} values",

@@ -10,6 +10,7 @@ import numpy as np
 
 from dqlib.bands.algorithm import JointBands, Problem
 from dqlib.bands.hypotheses import EffectTests
+from dqlib.bands.magnitudes import Magnitudes
 from dqlib.errors import InputError, digits
 from dqlib.record import UNNAMED, Record, Wording
 from dqlib.report.phrases import brief, fixed, paragraph, series
@@ -25,6 +26,7 @@ class Subject:
     level: float
     bands: JointBands
     tests: EffectTests
+    magnitudes: Magnitudes
     record: Record
     unit: str | None = None
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from dqlib.bands.steps import Array
-from dqlib.errors import InputError, digits, listing
+from dqlib.errors import InputError, check_size, digits, listing
 from dqlib.estimators.cells import Design
+from dqlib.limits import MAX_GROUPS
 from dqlib.names import resolve
 from dqlib.sample import columns
 from dqlib.sample.formula import Covariates
@@ -182,6 +183,7 @@ def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) 
     frame = frame[keep].infer_objects()
     weights = weights[keep] / weights[keep].max()
     outcome, categories = _outcome(frame[label["outcome"]])
+    groups = {role: _groups(frame[label[role]], role) for role in request.groups}
     return Sample(
         rows=np.flatnonzero(keep),
         frame=frame,
@@ -189,7 +191,8 @@ def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) 
         scale=Scale(str(label["outcome"]), categories),
         weights=weights / weights.mean(),
         clusters=combinations(frame[ids]) if request.clusters else None,
-        groups={role: _groups(frame[label[role]], role) for role in request.groups},
+        groups=groups,
+        cells=_cells(groups["group"], groups["subgroup"]) if "subgroup" in groups else None,
         covariates=list(dict.fromkeys(sources)),
         design=covariates.design(frame, _shift(request, frame, sources)) if covariates else None,
         dropped=dropped,
@@ -277,6 +280,23 @@ def _groups(column: pd.Series, role: str) -> Groups:
     return Groups(name=column.name, codes=codes, keys=keys)
 
 
+def _cells(groups: Groups, subgroups: Groups) -> dict[str, Array]:
+    """The rows of each group in each subgroup."""
+    count = len(groups.keys) * len(subgroups.keys)
+    check_size("Groups x subgroups", count, MAX_GROUPS, "Merge some, or keep some with subset=.")
+    cells = {
+        f"{groups.name} = {key} | {within}": groups.rows(key) & subgroups.rows(within)
+        for within in subgroups.keys
+        for key in groups.keys
+    }
+    if len(cells) < count:
+        raise InputError(
+            f"The values of {groups.name!r} and {subgroups.name!r}, joined by ' | ', do not make "
+            "distinct names. Rename those that hold ' | '."
+        )
+    return cells
+
+
 def _numbers(column: pd.Series, role: str) -> pd.Series:
     return pd.Series(columns.as_numbers(column, f"{role} column"), name=column.name)
 
@@ -287,6 +307,8 @@ def _check_roles(label: Mapping[str, Any], groups: list[str], covariates: list[A
             raise InputError(f"The {role} {label[role]!r} is also among the covariates; remove it.")
         if role != "outcome" and label[role] == label["outcome"]:
             raise InputError(f"{label[role]!r} is both the outcome and the {role}.")
+    if "subgroup" in label and label["subgroup"] == label["group"]:
+        raise InputError(f"{label['group']!r} is both the group and the subgroup (by).")
 
 
 def _weights(column: pd.Series) -> Array:
