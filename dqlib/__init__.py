@@ -6,8 +6,11 @@ The method is that of Chernozhukov, Fernández-Val, Melly and Wüthrich (2020).
 from dqlib.analysis.compare import compare
 from dqlib.analysis.complier_effect import complier_effect
 from dqlib.analysis.decompose import decompose
+from dqlib.analysis.duration_effect import duration_effect
 from dqlib.analysis.from_draws import from_draws
+from dqlib.analysis.from_estimator import from_estimator
 from dqlib.analysis.load import load
+from dqlib.analysis.pool import pool
 from dqlib.analysis.quantile_effect import quantile_effect
 from dqlib.analysis.quantiles import quantiles
 from dqlib.analysis.shift_effect import shift_effect
@@ -24,9 +27,12 @@ __all__ = [
     "compare",
     "complier_effect",
     "decompose",
+    "duration_effect",
     "example_data",
     "from_draws",
+    "from_estimator",
     "load",
+    "pool",
     "quantile_effect",
     "quantiles",
     "read_table",

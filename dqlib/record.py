@@ -59,6 +59,7 @@ class Wording:
     #: covariates) and `$definitions`.
     method: str = "$grid by $model."
     references: Sequence[str] = ()
+    unidentified: str = "lies beyond the highest threshold"  # of a quantile with no estimate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +151,7 @@ class Record:
             "limits": [str(float(end)) for end in observed.limits],
             "sizes": [_pack_size(self.sizes[key]) for key in keys if key in self.sizes],
             "auto_support": observed.auto,
+            "reach": observed.reach,
             "reliable_range": self.reliable_range,
             "dropped": dict(self.dropped),
             "warnings": [[note.code, note] for note in self.warnings],
@@ -177,6 +179,7 @@ class Record:
                 high=high,
                 limits=(floor, ceiling),
                 auto=header["auto_support"],
+                reach=header["reach"],
                 by_key=seen or None,
             ),
             contrasts={name: (keys[a], keys[b]) for name, (a, b) in header["contrasts"].items()},
@@ -199,6 +202,8 @@ def _pack_size(size: Size) -> dict[str, Any]:
 
 
 def _unpack_size(stored: dict[str, Any]) -> Size:
-    given: dict[str, Any] = stored | {"tail_rows": tuple(stored["tail_rows"])}
+    given: dict[str, Any] = stored | {
+        name: tuple(stored.get(name, ())) for name in ("tail_rows", "unseen")
+    }
     df = float(given.pop("freedom"))
     return Size(df=df, **given)

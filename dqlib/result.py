@@ -18,7 +18,7 @@ from dqlib.bands.hypotheses import Decisions, EffectTests
 from dqlib.bands.magnitudes import Magnitudes
 from dqlib.bands.refined import refined_bands
 from dqlib.bands.shape import check_shape
-from dqlib.bands.steps import Array, frozen
+from dqlib.bands.steps import Array, carry_forward, frozen
 from dqlib.bands.support import check_support
 from dqlib.choices import INFERENCES, Inference, Shape, SupportOption
 from dqlib.errors import Arguments, InputError, Note, Returned, check_choice, warn
@@ -77,7 +77,7 @@ class Result:
         The outcome values at which the distribution functions were estimated.
     estimates, draws : mappings of arrays
         Each distribution function at the thresholds, before it is made nondecreasing: in the
-        sample, and with a row for each bootstrap draw.
+        sample, and with a row for each bootstrap draw. NaN means that it is not identified there.
     inference, level, quantile_range, shape, support
         The options of the bands, which `replace` can change.
 
@@ -122,11 +122,13 @@ class Result:
 
     @cached_property
     def _problem(self) -> Problem:
+        keys, top = list(self.estimates), self.quantile_range[1]
         return Problem(
             thresholds=self.thresholds,
-            estimates=self.estimates,
-            draws=self.draws,
-            supports=self.record.observed.supports(self.support, list(self.estimates)),
+            estimates={key: carry_forward(self.estimates[key]) for key in keys},
+            draws={key: carry_forward(self.draws[key]) for key in keys},
+            identified={key: int(np.isfinite(self.estimates[key]).sum()) for key in keys},
+            supports=self.record.observed.supports(self.support, keys, top),
             contrasts=self.record.contrasts,
             quantile_range=self.quantile_range,
             shape=self.shape,
@@ -219,7 +221,7 @@ class Result:
             Note("dropped", f"Rows dropped ({why}): {rows:,}.")
             for why, rows in self.dropped.items()
         ]
-        on_bands = remarks(self._bands, self.record, self.inference)
+        on_bands = remarks(self._problem, self._bands, self.record, self.inference)
         return (*counts, *self.record.warnings, *self.record.remarks, *self._cautions, *on_bands)
 
     @property

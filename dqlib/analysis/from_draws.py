@@ -1,19 +1,27 @@
 """Bands for any estimator, from its estimates and draws alone."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dqlib.bands.steps import TOLERANCE, Array, frozen, numbers
+from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen, numbers
 from dqlib.choices import Inference, Shape, SupportOption
-from dqlib.errors import InputError, listing, native
+from dqlib.errors import InputError, Note, listing, native, warn
 from dqlib.parameters import explained
 from dqlib.record import Record
 from dqlib.result import Result
+from dqlib.sample.design import Size
 from dqlib.sample.rows import Scale
-from dqlib.sample.thresholds import Observed
+from dqlib.sample.thresholds import Observed, reach_of
+
+#: A fall of so many standard errors is no noise. Less than the first of `FALLS` never counts, and
+#: more than the second always does.
+CLEAR_FALL, FALLS = 4, (0.01, 0.1)
+#: How far an estimate may stray from the range of a share.
+OUTSIDE = 0.05
 
 
 @explained
@@ -27,18 +35,21 @@ def from_draws(
     quantile_range: tuple[float, float] = (0.05, 0.95),
     support: SupportOption = None,
     shape: Shape = "rearrange",
+    df: float | None = None,
 ) -> Result:
     """Make bands for an estimator that dqlib does not have, from its bootstrap draws.
 
     This is Algorithm 1 of the paper, which holds for any estimator of distribution functions
-    that can be bootstrapped.
+    that can be bootstrapped. If you can write the estimator as a function of weights,
+    `from_estimator` does the bootstrap for you, and knows your design.
 
     Parameters
     ----------
     thresholds : list of numbers
         The increasing outcome values at which the distribution functions are estimated.
     estimates : dict of arrays
-        For each name, the estimated distribution function at the thresholds.
+        For each name, the estimated distribution function at the thresholds: the share at or
+        below each. NaN from some threshold on means that it is not identified from there.
     draws : dict of arrays
         For each name, an array (draws, thresholds). Row b of every array must come from the same
         bootstrap sample, which is what makes the bands joint.
@@ -47,7 +58,12 @@ def from_draws(
     support : {"integers", "observed", "continuous"}, list of numbers, or dict, optional
         The values that the outcome can take. The default is the thresholds, so give it if there
         are others. "integers" and "continuous" have infinite ends, unless the estimates leave no
-        mass beyond the thresholds; integers whose thresholds start at 0 end there.
+        mass beyond the thresholds; integers whose thresholds start at 0 end there. A quantile
+        that an estimate does not reach has an open upper end.
+    df : float, optional
+        The degrees of freedom of the standard errors, such as the number of clusters less one in
+        the group that has the fewest. Refined inference widens its bands to match, and the paper's
+        warns if they are few. By default they are taken to be many.
 
     Returns
     -------
@@ -69,7 +85,11 @@ def from_draws(
         scale=Scale(),
         observed=_observed(grid, points),
         contrasts={f"{key} - {first}": (key, first) for key in others},
+        sizes=_sizes(points, df),
+        warnings=tuple(implausible(grid, points, samples)),
     )
+    for note in record.warnings:
+        warn(note)
     return Result(
         thresholds=grid,
         estimates=points,
@@ -97,8 +117,12 @@ def _checked(estimates: Any, draws: Any, grid: Array) -> tuple[dict[Any, Array],
         raise InputError(
             f"estimates has the names {listing(estimates)}, but draws has {listing(draws)}."
         )
-    points = {native(k): _cdfs(v, f"estimates[{k!r}]", 1, grid) for k, v in estimates.items()}
-    samples = {key: _cdfs(draws[key], f"draws[{key!r}]", 2, grid) for key in points}
+    points = {native(k): checked_cdfs(v, f"estimates[{k!r}]", grid) for k, v in estimates.items()}
+    samples = {
+        key: checked_cdfs(draws[key], f"draws[{key!r}]", grid, ndim=2, is_estimate=False)
+        for key in points
+    }
+    samples = {key: like_estimate(samples[key], points[key]) for key in points}
     if len(counts := {len(sample) for sample in samples.values()}) > 1:
         raise InputError(f"Every name needs the same number of draws, not {listing(counts)}.")
     return points, samples
@@ -112,14 +136,75 @@ def _observed(grid: Array, estimates: dict[Any, Array]) -> Observed:
         low=grid[0] if stacked[:, 0].max() <= TOLERANCE else -np.inf,
         high=grid[-1] if stacked[:, -1].min() >= 1 - TOLERANCE else np.inf,
         auto="observed",
+        reach=reach_of(stacked),
     )
 
 
-def _cdfs(values: Any, what: str, ndim: int, grid: Array) -> Array:
-    array = numbers(values, f"The values of {what}")
+def _sizes(keys: Iterable[Any], df: Any) -> dict[Any, Size]:
+    if df is None:
+        return {}
+    if isinstance(df, bool) or not isinstance(df, Real) or not float(df) >= 1:
+        raise InputError(
+            f"df={df!r} must be a number of at least 1, such as the clusters less one."
+        )
+    return {
+        key: Size(group=f"the distribution {key!r}", units=0, clustered=False, df=float(df))
+        for key in keys
+    }
+
+
+def checked_cdfs(
+    values: Any, what: str, grid: Array, *, ndim: int = 1, is_estimate: bool = True
+) -> Array:
+    """A function's values at the thresholds in `grid`, or with `ndim=2` many functions'."""
+    try:
+        array = np.asarray(list(values) if isinstance(values, Iterator) else values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The values of {what} must be numbers, not {repr(values)[:60]}."
+        ) from None
     if array.ndim != ndim or array.shape[-1] != len(grid):
         wanted = f"(draws, {len(grid)})" if ndim == 2 else f"({len(grid)},)"
         raise InputError(f"{what} has shape {array.shape}; the thresholds call for {wanted}.")
-    if not np.isfinite(array).all() or (ndim == 1 and np.abs(array - 0.5).max() > 1.5):
+    unknown = np.isnan(array)
+    if unknown[..., 0].any() or (unknown[..., :-1] & ~unknown[..., 1:]).any():
+        raise InputError(
+            f"{what} holds NaN before its end. NaN may only run from some threshold after the "
+            "first to the last one, and means that the function is not identified there."
+        )
+    if np.isinf(array).any() or (is_estimate and np.nanmax(np.abs(array - 0.5)) > 1.5):
         raise InputError(f"{what} must hold finite probabilities, not counts or percentages.")
     return array
+
+
+def like_estimate(draws: Array, estimate: Array) -> Array:
+    """Draws that are NaN just where the estimate is. One that ends sooner keeps its last value."""
+    return np.where(np.isnan(estimate), np.nan, carry_forward(draws))
+
+
+def implausible(
+    thresholds: Array, estimates: Mapping[Any, Array], draws: Mapping[Any, Array]
+) -> Iterator[Note]:
+    """Warnings on estimates that are too far from any distribution function to be repaired."""
+    for key in estimates:
+        estimate, drawn = carry_forward(estimates[key]), carry_forward(draws[key])
+        end = int(np.argmax(np.maximum.accumulate(estimate) - estimate))
+        start = int(np.argmax(estimate[: end + 1]))
+        fall = estimate[start] - estimate[end]
+        noise = np.std(drawn[:, start] - drawn[:, end])
+        if fall > np.clip(CLEAR_FALL * noise, *FALLS):
+            yield Note(
+                "no-verdict" if estimate[-1] < estimate[0] else "falling",
+                f"The estimate of {key!r} falls from {estimate[start]:.3g} at "
+                f"{thresholds[start]:g} to {estimate[end]:.3g} at {thresholds[end]:g}, which a "
+                "distribution function cannot do, so the bands and tests mislead. Give the share "
+                "at or below each threshold: for a survival curve, one minus the curve.",
+            )
+        worst = int(np.argmax(np.abs(estimate - 0.5)))
+        if abs(estimate[worst] - 0.5) > 0.5 + OUTSIDE:
+            yield Note(
+                "outside-range",
+                f"The estimate of {key!r} is {estimate[worst]:.3g} at {thresholds[worst]:g}, and "
+                "a share must lie from 0 to 1. It was cut off there, but the estimator does not "
+                "suit these data, and the bands may not cover.",
+            )

@@ -4,10 +4,13 @@ import re
 from dataclasses import asdict
 from os import PathLike
 
+import numpy as np
+
 from dqlib.analysis import complier_effect, decompose, quantile_effect, shift_effect
 from dqlib.files import saved
 from dqlib.record import UNNAMED, Record, Wording
 from dqlib.result import BAND_OPTIONS, Result
+from dqlib.sample.thresholds import reach_of
 
 #: Formats 1 and 2 hold no wording. These are the analyses that there were, and their titles, which
 #: are all that format 1 tells of the analysis and its group.
@@ -45,10 +48,13 @@ def load(path: str | PathLike[str]) -> Result:
     with saved.opened(path) as (header, arrays):
         for upgrade in (_to_version_2, _to_version_3)[header["version"] - 1 :]:
             header |= upgrade(header)
+        if "reach" not in header:  # only from_draws, which counts no rows, could stop short
+            header["reach"] = 1.0 if header["n_obs"] else reach_of(arrays["estimates"])
         keys = header["keys"]
         expected = len(keys), len(arrays["thresholds"])
         if not arrays["estimates"].shape == arrays["draws"].shape[::2] == expected:
             raise ValueError("its arrays do not fit together")
+        _check_numbers(arrays, may_stop=header["reach"] == 0)
         return Result(
             thresholds=arrays["thresholds"],
             estimates=dict(zip(keys, arrays["estimates"], strict=True)),
@@ -56,6 +62,16 @@ def load(path: str | PathLike[str]) -> Result:
             record=Record.unpack(header, arrays, keys),
             **{name: header[name] for name in BAND_OPTIONS},
         )
+
+
+def _check_numbers(arrays: saved.Arrays, *, may_stop: bool) -> None:
+    """NaN has one use: from some threshold on, in a distribution's estimate and all its draws."""
+    unknown = np.logical_or.accumulate(np.isnan(arrays["estimates"]), axis=1) & may_stop
+    unknown[:, 0] = False
+    expected = {"estimates": unknown, "draws": unknown[:, None]}
+    for name, array in arrays.items():
+        if (np.isnan(array) != expected.get(name, False)).any():
+            raise ValueError("an array holds values that are not finite")
 
 
 def _to_version_2(header: saved.Header) -> saved.Header:

@@ -41,6 +41,8 @@ class Distribution:
     #: The rows and the coefficients of its thinnest model, if it has any.
     fitted_rows: int = 0
     coefficients: int = 0
+    #: Gives `Information.unseen` at the thresholds, if the draws miss part of the variance.
+    unseen: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +69,7 @@ class Plan:
     batches: bool = False  # many rows that are not pooled share their draws at random
     widens: bool = False  # the draws make up for what a bootstrap of few units understates
     ends: tuple[float, float] | None = None  # of the outcome, if estimates reach past the sample
+    reach: float = 1.0  # as in `Observed`, if an estimate may stay below one
     model: str | None = None
     widths: Sequence[int] = ()  # the coefficients of each function fitted; 0 for plain shares
     shift: Mapping[str, float] = field(default_factory=dict)
@@ -120,8 +123,10 @@ def _draw(
     drawn, trouble = bootstrap.run(estimator, n_jobs=call.n_jobs, progress=call.progress)
     if plan.check:
         trouble += plan.check(drawn.statistics)
-    if not all(np.isfinite(values).all() for values in drawn.cdfs.values()):
-        raise InputError("The model gave undefined values; check the covariates for outliers.")
+    for values in drawn.cdfs.values():
+        unidentified = np.isnan(values[0]) & (plan.reach == 0)
+        if not (np.isfinite(values) | unidentified).all():
+            raise InputError("The model gave undefined values; check the covariates for outliers.")
     return drawn, trouble
 
 
@@ -169,7 +174,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
         fingerprint=bootstrap.fingerprint(sample.rows, sample.order),
         checksums=sample.checksums(reweighting.bootstrap.unit),
         reliable_range=reliable_range(sample),
-        sizes=_sizes(plan, bootstrap),
+        sizes=_sizes(plan, thresholds, bootstrap),
         dropped=sample.dropped,
         warnings=(
             *non_answer_cautions(request, sample),
@@ -198,7 +203,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
 def _observed(plan: Plan, call: Call) -> Observed:
     """What the sample shows of the outcome's values, checked against the support option."""
     seen = {key: plan.sample.values_in(each.rows) for key, each in plan.distributions.items()}
-    observed = replace(observe(plan.sample), by_key=seen)
+    observed = replace(observe(plan.sample), by_key=seen, reach=plan.reach)
     if plan.ends:
         observed = replace(observed, low=plan.ends[0], high=plan.ends[1])
     observed.supports(call.support, list(seen))
@@ -246,7 +251,7 @@ def _thresholds_and_pools(plan: Plan, call: Call, bootstrap: Bootstrap) -> tuple
     return thresholds, bootstrap
 
 
-def _sizes(plan: Plan, bootstrap: Bootstrap) -> dict[Any, Size]:
+def _sizes(plan: Plan, thresholds: Array, bootstrap: Bootstrap) -> dict[Any, Size]:
     """For each distribution, the smallest group that it rests on, and its thinnest model."""
     groups = measure_groups(plan.sample, bootstrap)
     sizes = {}
@@ -260,6 +265,7 @@ def _sizes(plan: Plan, bootstrap: Bootstrap) -> dict[Any, Size]:
             df=min(size.df for size in involved),
             fitted_rows=each.fitted_rows,
             coefficients=each.coefficients,
+            unseen=tuple(each.unseen(thresholds).tolist()) if each.unseen else (),
         )
     return sizes
 

@@ -5,7 +5,7 @@ In steps 2 to 4 leading axes are a batch, so the simulations run this very code.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from statistics import NormalDist
@@ -38,8 +38,8 @@ def joint_bands(problem: "Problem", level: float, only: str | None = None) -> "J
     shaped = zip(*max_t.distribution_bands(critical_value, problem.shape), strict=True)
     # Step 5: invert each band and restrict it to the support.
     cdf, quantile = {}, {}
-    for (key, support), cdfs in zip(problem.supports.items(), shaped, strict=True):
-        problem.check_not_empty(key, *cdfs[1:])
+    for (key, support), ends in zip(problem.supports.items(), shaped, strict=True):
+        cdfs = problem.finished(key, *ends)
         cdf[key] = distribution_band(str(key), thresholds, cdfs, support)
         quantile[key] = invert(str(key), thresholds, cdfs, support, problem.quantile_range)
     # Step 6: Minkowski differences.
@@ -77,6 +77,12 @@ class Problem:
     quantile_range: tuple[float, float]
     shape: Shape
     information: Mapping[Any, Information]  # by distribution, if known
+    #: At how many thresholds a distribution is identified, if not at all of them. Beyond those,
+    #: its estimate and its draws stay at their last values.
+    identified: Mapping[Any, int] = field(default_factory=dict)
+
+    def is_identified(self, key: Any) -> Array:
+        return np.arange(len(self.thresholds)) < self.identified.get(key, np.inf)
 
     @cached_property
     def max_t(self) -> "MaxT":
@@ -87,7 +93,12 @@ class Problem:
     def precisions(self) -> dict[Any, Precision]:
         """For the refined bands and the direct tests, as are the `gaps`."""
         return {
-            key: Precision.of(estimate, self.draws[key], self.information.get(key, Information()))
+            key: Precision.of(
+                estimate,
+                self.draws[key],
+                self.information.get(key, Information()),
+                self.is_identified(key),
+            )
             for key, estimate in self.estimates.items()
         }
 
@@ -98,7 +109,8 @@ class Problem:
             for name, (a, b) in self.contrasts.items()
         }
 
-    def check_not_empty(self, key: Any, lower: Array, upper: Array) -> None:
+    def finished(self, key: Any, estimate: Array, lower: Array, upper: Array) -> tuple[Array, ...]:
+        """A shaped band. Where it is not identified, only its lower end says anything."""
         crossed = lower > upper + TOLERANCE
         if crossed.any():
             raise EmptyBandError(
@@ -106,6 +118,8 @@ class Problem:
                 f"fits at the thresholds {listing(self.thresholds[crossed])}. The estimator may be "
                 "misspecified; shape='rearrange' always gives a band."
             )
+        known = self.is_identified(key)
+        return np.where(known, estimate, np.nan), lower, np.where(known, upper, 1)
 
 
 @dataclass(frozen=True, eq=False)

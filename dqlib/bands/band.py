@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dqlib.bands.steps import TOLERANCE, Array, StepFunction
+from dqlib.bands.steps import TOLERANCE, Array, StepFunction, carry_forward
 from dqlib.bands.support import Support
 
 
@@ -160,7 +160,7 @@ def invert(
     estimate, lower, upper = cdfs
     return QuantileBand(
         name,
-        StepFunction(estimate, support.upper_ends(thresholds), quantile_range),
+        StepFunction(carry_forward(estimate), support.estimates(thresholds), quantile_range),
         StepFunction(upper, support.lower_ends(thresholds), quantile_range),
         StepFunction(lower, support.upper_ends(thresholds), quantile_range),
         support,

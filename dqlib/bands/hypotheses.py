@@ -16,7 +16,7 @@ from dqlib.bands.algorithm import EmptyBandError, JointBands, Problem, joint_ban
 from dqlib.bands.band import Band, Pieces, usual_step
 from dqlib.bands.effects import EffectBand, near
 from dqlib.bands.precision import Gap, monte_carlo_critical_value, t_critical_value
-from dqlib.bands.steps import TOLERANCE, Array, StepFunction
+from dqlib.bands.steps import TOLERANCE, Array, StepFunction, carry_forward
 from dqlib.bands.support import Support
 
 HYPOTHESES = ("zero", "constant", "nonnegative", "nonpositive")
@@ -217,9 +217,11 @@ def gap_band(problem: Problem, name: str, level: float, cdf: Mapping[Any, Band])
     critical_value = monte_carlo_critical_value(gap.same_threshold_maxima.max(axis=0), level)
     lowest, highest = gap.score_band(critical_value)
     # The estimate is that of the two functions as they are shown, which shaping may have moved.
-    a, b = (cdf[key].estimate(thresholds) for key in problem.contrasts[name])
-    lower = np.minimum(lowest[1:-1], a - b)
-    upper = np.maximum(highest[1:-1], a - b)
+    shown_a, shown_b = (cdf[key].estimate(thresholds) for key in problem.contrasts[name])
+    a, b = carry_forward(shown_a), carry_forward(shown_b)
+    # Where one of them is not identified, it may have risen by all the mass that is left.
+    lower = np.minimum(lowest[1:-1], a - b) - np.isnan(shown_b) * (1 - b)
+    upper = np.maximum(highest[1:-1], a - b) + np.isnan(shown_a) * (1 - a)
 
     # Off the grid, the gap can move by all the mass that lies there.
     first, _ = problem.contrasts[name]
@@ -232,7 +234,7 @@ def gap_band(problem: Problem, name: str, level: float, cdf: Mapping[Any, Band])
     deciding = jumps[gap.deciding - 1]
     return GapBand(
         name=name,
-        estimate=StepFunction(jumps, np.append(0, a - b)),
+        estimate=StepFunction(jumps, np.append(0, shown_a - shown_b)),
         lower=StepFunction(knots, np.maximum(lower, -1) + 0.0),
         upper=StepFunction(knots, np.minimum(upper, 1) + 0.0),
         span=(float(deciding.min()), float(deciding.max())) if deciding.size else None,

@@ -38,6 +38,9 @@ class Information:
     shortfall: float = 1.0  # the true variance over the draws', which few units make too small
     #: The rows that the sample would have, were each as heavy as its lowest, or its highest.
     tail_rows: tuple[float, float] = (np.inf, np.inf)
+    #: At each threshold, a variance that no draw shows. Where censoring leaves few rows, that is
+    #: the square of the step which one more event would make.
+    unseen: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,10 +57,18 @@ class Precision:
     typical_size: float  # the independent rows that would be as precise in the middle
     sizes: Array
     excess: Array  # what is not a proportion's: a complier's variance does not vanish at 0
+    unseen: Array  # the part of the excess that the draws do not show
+    identified: Array
     df: float  # the degrees of freedom of the errors
 
     @classmethod
-    def of(cls, estimate: Array, draws: Array, information: Information) -> "Precision":
+    def of(
+        cls,
+        estimate: Array,
+        draws: Array,
+        information: Information,
+        identified: Array | bool = True,
+    ) -> "Precision":
         mean = draws.mean(axis=0)
         deviations = np.pad((draws - mean).T, [(1, 1), (0, 0)])
         variances = np.einsum("tb,tb->t", deviations, deviations) / (len(draws) - 1)
@@ -71,6 +82,7 @@ class Precision:
         in_tail = expected * np.maximum(np.minimum(cdf, 1 - cdf), TOLERANCE)
         most = expected * MOST_GAIN * np.maximum(1, in_tail / WELL_FILLED)
         sizes = np.clip(own_sizes, expected, most)
+        unseen = np.pad(information.unseen or np.zeros_like(estimate), 1)
         return cls(
             estimate=cdf,
             deviations=deviations,
@@ -78,7 +90,9 @@ class Precision:
             errors=np.sqrt(variances),
             typical_size=typical,
             sizes=sizes,
-            excess=np.maximum(variances - spread / sizes, 0),
+            excess=np.maximum(variances - spread / sizes, 0) + unseen,
+            unseen=unseen,
+            identified=np.pad(np.broadcast_to(identified, len(estimate)), 1, constant_values=True),
             df=information.df,
         )
 
@@ -140,7 +154,8 @@ class Gap:
         a, b = self.first.estimate[i], self.second.estimate[j]
         low, high = self.quantile_range
         reaches = (a >= low - TOLERANCE) | (b >= low - TOLERANCE)
-        return np.asarray(reaches & ((a < high - TOLERANCE) | (b < high - TOLERANCE)))
+        identified = self.first.identified[i] & self.second.identified[j]
+        return np.asarray(identified & reaches & ((a < high - TOLERANCE) | (b < high - TOLERANCE)))
 
     def _variance(self, i: Array, j: Array, covariance: Array, move: Array) -> Array:
         """The gap's variance, were the true gap the estimated one plus `move`."""

@@ -19,7 +19,7 @@ from dqlib.bands.precision import (
     t_critical_value,
 )
 from dqlib.bands.shape import impose_shape
-from dqlib.bands.steps import Array, StepFunction, count_below
+from dqlib.bands.steps import Array, StepFunction, carry_forward, count_below
 
 
 def refined_bands(problem: Problem, level: float) -> JointBands:
@@ -54,11 +54,12 @@ def _maxima(precision: Precision, quantile_range: tuple[float, float]) -> Array:
 def _bands(problem: Problem, key: Any, critical_value: float) -> tuple[Band, QuantileBand]:
     """One distribution's two bands. What lies beyond the sample is bounded like any other share."""
     thresholds, support = problem.thresholds, problem.supports[key]
-    lowest, highest = problem.precisions[key].score_band(critical_value)
-    estimate, lower, upper = impose_shape(
-        problem.estimates[key], lowest[1:-1], highest[1:-1], problem.shape
-    )
-    problem.check_not_empty(key, lower, upper)
+    precision = problem.precisions[key]
+    lowest, highest = precision.score_band(critical_value)
+    if precision.unseen.any():  # the band flares as the rows run out, but F cannot fall
+        lowest = np.maximum.accumulate(lowest)
+    shaped = impose_shape(problem.estimates[key], lowest[1:-1], highest[1:-1], problem.shape)
+    estimate, lower, upper = problem.finished(key, *shaped)
     below_sample = min(highest[0], upper[0])
     within_sample = max(lowest[-1], lower[-1])
     floor, ceiling = support.limits
@@ -73,7 +74,9 @@ def _bands(problem: Problem, key: Any, critical_value: float) -> tuple[Band, Qua
     bottoms, tops = support.lower_ends(thresholds), support.upper_ends(thresholds)
     quantile = QuantileBand(
         name=str(key),
-        estimate=StepFunction(estimate, tops, problem.quantile_range),
+        estimate=StepFunction(
+            carry_forward(estimate), support.estimates(thresholds), problem.quantile_range
+        ),
         lower=StepFunction(
             np.concatenate([[below_sample], upper, [1]]),
             np.concatenate([[floor], bottoms, bottoms[-1:]]),

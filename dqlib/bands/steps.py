@@ -35,6 +35,15 @@ def numbers(values: Any, what: str) -> Array:
     return array
 
 
+def carry_forward(cdfs: Array) -> Array:
+    """Functions that stay at their last value from where they are NaN, along the last axis."""
+    known = ~np.isnan(cdfs)
+    if known.all():
+        return cdfs
+    last = np.maximum(np.logical_and.accumulate(known, axis=-1).sum(axis=-1, keepdims=True) - 1, 0)
+    return np.take_along_axis(cdfs, np.minimum(np.arange(cdfs.shape[-1]), last), axis=-1)
+
+
 def count_below(cdf: Array, a: ArrayLike) -> Array:
     """How many values of a nondecreasing `cdf` fall short of each probability in `a`.
 

@@ -31,6 +31,8 @@ class Support:
     whole: bool = False
     #: Where the outcome really ends, if `low` and `high` are only the sample's extremes.
     beyond: tuple[float, float] | None = None
+    #: A quantile that an estimate does not reach has no estimate. Otherwise it is put at `high`.
+    stops_short: bool = False
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -56,7 +58,9 @@ class Support:
     def above(self, t: Array) -> Array:
         """The infimum of the support above each `t`, and infinity where there is nothing above."""
         if self.points is not None:
-            return np.append(self.points, np.inf)[np.searchsorted(self.points, t, side="right")]
+            listed = np.append(self.points, np.inf)[np.searchsorted(self.points, t, side="right")]
+            # With an infinite top, anything may follow the last point.
+            return np.where(np.isinf(listed) & np.isinf(self.high), t, listed)
         following = np.maximum(np.floor(t) + 1 if self.whole else t, self.low)
         return np.where(t < self.high, following, np.inf)
 
@@ -73,6 +77,11 @@ class Support:
         else:
             ends = np.floor(thresholds) if self.whole else thresholds
         return np.append(np.clip(ends, self.low, self.high), self.high)
+
+    def estimates(self, thresholds: Array) -> Array:
+        """The estimated quantile, if F first reaches it at the first threshold, ..., at none."""
+        ends = self.upper_ends(thresholds)
+        return np.append(ends[:-1], np.nan) if self.stops_short else ends
 
     def count(self, low: Any, high: Any) -> Any:
         """How many support points lie from `low` to `high`."""

@@ -25,7 +25,7 @@ HEAVY = 2e8
 class Estimates:
     """What an estimator makes of some weights. Every array has a row for each draw."""
 
-    cdfs: Mapping[Any, Array]  # by name, with a column for each threshold
+    cdfs: Mapping[Any, Array]  # by name, with a column for each threshold; NaN if not identified
     statistics: Mapping[str, Array] = field(default_factory=dict)  # that a check needs draws of
     failed: int = 0  # the fits that did not converge
     lost: int = 0  # the draws that have no row of some category
@@ -47,6 +47,11 @@ class Estimator(ABC):
     def work(self) -> float:
         """The cost of one draw, counted in rows of a binary regression's refit."""
         return 0
+
+    @property
+    def is_vectorised(self) -> bool:
+        """Whether many draws at once take less time than they do one by one."""
+        return True
 
     @property
     def length(self) -> int:

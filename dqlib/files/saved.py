@@ -125,7 +125,7 @@ def _header(archive: zipfile.ZipFile) -> Header:
 
 def _array(content: bytes) -> NDArray[Any]:
     array = np.array(np.load(io.BytesIO(content), allow_pickle=False), dtype=float)
-    if not np.isfinite(array).all():
+    if np.isinf(array).any():
         raise ValueError("an array holds values that are not finite")
     array.flags.writeable = False
     return array

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.errors import Note
 from dqlib.record import Record
 from dqlib.sample.design import Size
+from dqlib.sample.thresholds import ROUNDING
 
 # Below these, the simulations of docs/refined.md put the paper's coverage under 0.92.
 FEW_DEGREES = 100
@@ -20,6 +22,7 @@ NEAR = 1.5
 #: The fewest clusters in a group with which the refined bands were simulated.
 FEWEST_STUDIED = 10
 REMEDY = "Use inference='refined', which allows for this."
+NO_ESTIMATE = "Higher quantiles have no estimate, and the data set no upper limit on them."
 
 # The check that draws lie around their estimate, as every band assumes.
 #: Nearer to 0 or 1, a sound estimate can lie at the edge of its draws.
@@ -47,7 +50,10 @@ def cautions(problem: Problem, bands: JointBands, record: Record, inference: str
     small: Iterator[Note]
     if inference == "paper":
         small = chain(
-            _few_units(record), _short_tails(problem, record), _thin_tails(problem, record)
+            _few_units(record),
+            _few_left(problem, record),
+            _short_tails(problem, record),
+            _thin_tails(problem, record),
         )
     else:
         small = _very_few_clusters(record)
@@ -55,18 +61,23 @@ def cautions(problem: Problem, bands: JointBands, record: Record, inference: str
         *_off_centre(problem, record.bootstrap),
         *islice(_thin_model(record), 1),
         *islice(small, 1),
-        *_faulty_grid(problem, bands),
+        *_short_grid(problem, record),
+        *_no_variation(bands),
         *islice(_nothing_to_test(problem), 1),
     ]
 
 
-def remarks(bands: JointBands, record: Record, inference: str) -> list[Note]:
-    """What a reader of refined bands should know, although nothing is wrong."""
+def remarks(problem: Problem, bands: JointBands, record: Record, inference: str) -> list[Note]:
+    """What a reader of the bands should know, although nothing is wrong."""
+    found = [
+        Note("not-identified", f"{_stop(problem, key)}. {NO_ESTIMATE}")
+        for key in _stopping_short(problem)
+        if _is_end_of_data(problem, record, key)
+    ]
     if inference == "paper":
-        return []
-    found = []
+        return found
     ends = [f(band.knots) for band in bands.quantile.values() for f in (band.lower, band.upper)]
-    if np.isinf(np.concatenate(ends)).any():
+    if np.isinf(np.concatenate(ends)).any() and record.observed.reach > 1 - ROUNDING:
         found.append(
             Note(
                 "open-ended",
@@ -196,6 +207,18 @@ def _thin_tails(problem: Problem, record: Record) -> Iterator[Note]:
             )
 
 
+def _few_left(problem: Problem, record: Record) -> Iterator[Note]:
+    for key, precision in problem.precisions.items():
+        lower, _ = precision.score_band(NEAR)
+        near = precision.identified & (lower <= problem.quantile_range[1])
+        if (near & (precision.unseen > (precision.errors / 2) ** 2)).any():
+            yield Note(
+                "small-sample",
+                f"Towards the end so few rows of {record.sizes[key].group} are left that the "
+                f"paper's bands are likely too narrow there. {REMEDY}",
+            )
+
+
 def _nothing_to_test(problem: Problem) -> Iterator[Note]:
     low, high = problem.quantile_range
     for name, gap in problem.gaps.items():
@@ -208,17 +231,39 @@ def _nothing_to_test(problem: Problem) -> Iterator[Note]:
             )
 
 
-def _faulty_grid(problem: Problem, bands: JointBands) -> Iterator[Note]:
-    for key, band in bands.cdf.items():
-        reached = band.estimate(problem.thresholds[-1])
-        if reached < problem.quantile_range[1] - TOLERANCE:
+def _stopping_short(problem: Problem) -> list[Any]:
+    """The distributions whose estimate does not reach the top of the quantile range."""
+    top = problem.quantile_range[1] - TOLERANCE
+    return [key for key, estimate in problem.estimates.items() if estimate.max() < top]
+
+
+def _is_end_of_data(problem: Problem, record: Record, key: Any) -> bool:
+    """Whether higher thresholds would not help, as at the end of a follow-up."""
+    # A default grid ends just below the highest of very many values.
+    has_all = record.n_obs and np.mean(record.observed.values > problem.thresholds[-1]) < 0.01
+    return problem.supports[key].stops_short and bool(has_all or not problem.is_identified(key)[-1])
+
+
+def _stop(problem: Problem, key: Any) -> str:
+    last = problem.thresholds[problem.is_identified(key)][-1]
+    reached = max(problem.estimates[key].max(), 0)
+    return f"The distribution function of {key!r} reaches only {reached:.3g}, at {last:g}"
+
+
+def _short_grid(problem: Problem, record: Record) -> Iterator[Note]:
+    for key in _stopping_short(problem):
+        if not _is_end_of_data(problem, record, key):
+            support = problem.supports[key]
+            at_top = f"Higher quantiles are put at the top of the support ({support.high:g})."
             yield Note(
                 "short-grid",
-                f"The distribution function of {key!r} reaches only {reached:.3g} on the "
-                "thresholds; higher quantiles are put at the top of the support "
-                f"({problem.supports[key].high:g}). Give higher ones with thresholds=, or narrow "
-                "quantile_range.",
+                f"{_stop(problem, key)}. {NO_ESTIMATE if support.stops_short else at_top} Give "
+                "higher values with thresholds=, or narrow quantile_range.",
             )
+
+
+def _no_variation(bands: JointBands) -> Iterator[Note]:
+    for key, band in bands.cdf.items():
         if np.max(band.upper(band.knots) - band.lower(band.knots)) <= TOLERANCE:
             yield Note(
                 "no-variation",

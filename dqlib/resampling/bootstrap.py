@@ -18,6 +18,8 @@ from dqlib.parallel import map_blocks, single_threaded
 BLOCK_AIM, BLOCK_BUDGET = 2**21, 2**23
 #: Plain sums over more units than this take one draw at a time, which saves transposing a block.
 LONG_DRAW = 2**17
+#: Draws that go one by one are cut into so many blocks, to share them evenly and show progress.
+SMALL_BLOCKS = 40
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,11 +39,12 @@ class Bootstrap:
     ) -> tuple[Estimates, list[Note]]:
         """The estimator's values in the sample (row 0) and in each draw, and any warnings."""
         is_heavy = estimator.work * self.refits > HEAVY
+        least = (2 if is_heavy else 1) if estimator.is_vectorised else SMALL_BLOCKS
         with single_threaded():
             estimate = estimator.estimate(self.n_units)
             refits = map_blocks(
                 DrawBlock(self, estimator),
-                self.blocks(estimator.length, at_least=2 if is_heavy else 1),
+                self.blocks(estimator.length, at_least=least),
                 n_jobs=n_jobs,
                 heavy=is_heavy,
                 progress=progress,

@@ -60,28 +60,29 @@ class Replicates(Bootstrap):
 
     def to_draws(self, values: Array) -> Array:
         estimate = values[:1]
-        mixed = self._normals() @ (values[1:] - estimate)
+        mixed = exact_normals(self.mixtures, self.refits, self.seed) @ (values[1:] - estimate)
         return np.vstack([estimate, estimate + np.sqrt(self.scale) * mixed])
 
     def shortfall(self, units: float) -> float:
         return 1.0
 
-    def _normals(self) -> Array:
-        """A (draws, replicates) array of standard normals, the same for every distribution.
-
-        Given enough draws, their sample mean and covariance are made exact, so that the standard
-        errors are the replicates' own, with no Monte Carlo error.
-        """
-        normals = np.random.default_rng(self.seed).standard_normal((self.mixtures, self.refits))
-        if self.mixtures < 2 * self.refits:
-            return normals
-        normals -= normals.mean(axis=0)
-        root = linalg.cholesky(normals.T @ normals / (self.mixtures - 1), lower=True)
-        return np.asarray(linalg.solve_triangular(root, normals.T, lower=True).T)
-
     def _identity(self) -> Iterator[Array]:
         yield np.array([self.scale, self.mixtures])
         yield from self.factors
+
+
+def exact_normals(draws: int, count: int, seed: int | np.random.SeedSequence | None) -> Array:
+    """A (draws, count) array of standard normals.
+
+    Given enough draws, their sample mean and covariance are made exact, so that the standard
+    errors of what they mix have no Monte Carlo error.
+    """
+    normals = np.random.default_rng(seed).standard_normal((draws, count))
+    if draws < 2 * count:
+        return normals
+    normals -= normals.mean(axis=0)
+    root = linalg.cholesky(normals.T @ normals / (draws - 1), lower=True)
+    return np.asarray(linalg.solve_triangular(root, normals.T, lower=True).T)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,6 +1,6 @@
 """What the outcome's values decide: the thresholds, the support and the usable range."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +22,8 @@ EXTRA = 2
 TAIL_ROWS = 5
 #: An extreme value ends the scale if so many rows hold it, in a sample of at least so many.
 HEAP, HEAP_SAMPLE = 20, 500
+#: A share that is short of another by no more than this may be short by rounding alone.
+ROUNDING = 1e-6
 
 
 def choose_thresholds(
@@ -114,13 +116,30 @@ class Observed:
     auto: str  # the support that "auto" stands for
     by_key: Mapping[Any, Array] | None = None  # the values seen under each distribution
     limits: tuple[float, float] = (-np.inf, np.inf)  # where the outcome is known to end
+    #: How high the lowest estimate gets on these values; 0 if one is not identified on them all.
+    reach: float = 1.0
 
-    def supports(self, option: Any, keys: Collection[Any]) -> dict[Any, Support]:
+    def supports(self, option: Any, keys: Collection[Any], top: float = 1) -> dict[Any, Support]:
+        """Each distribution's support, for bands up to the `top` quantile."""
         if not isinstance(option, Mapping):
-            return dict.fromkeys(keys, self._support(option, self.values))
+            return dict.fromkeys(keys, self._opened(option, self.values, top))
         given = {resolve(key, keys, "distribution"): value for key, value in option.items()}
         seen = self.by_key or {}
-        return {key: self._support(given.get(key, "auto"), seen.get(key, [])) for key in keys}
+        return {key: self._opened(given.get(key, "auto"), seen.get(key, []), top) for key in keys}
+
+    def _opened(self, option: Any, needed: Any, top: float) -> Support:
+        """A support has no top if the estimates leave mass beyond it.
+
+        One that the user listed is trusted, unless that mass holds a quantile in the range.
+        """
+        support = self._support(option, needed)
+        is_listed = not isinstance(option, str)
+        if self.reach >= (top if is_listed else 1) - ROUNDING:
+            return support
+        further = np.count_nonzero(snap(option, self.values) > self.values[-1]) if is_listed else 0
+        if not further:
+            return replace(support, high=np.inf, stops_short=True)
+        return replace(support, stops_short=bool(further > 1 or not self.reach))
 
     def _support(self, option: Any, needed: Any) -> Support:
         if not isinstance(option, str):
@@ -197,3 +216,8 @@ def nth_from_each_end(values: Array, n: int) -> tuple[float, float]:
     """The n-th smallest and the n-th largest value."""
     smallest, largest = np.partition(values, [n - 1, -n])[[n - 1, -n]]
     return float(smallest), float(largest)
+
+
+def reach_of(estimates: Iterable[Array]) -> float:
+    """`Observed.reach`, from estimates whose last threshold is the last of the values."""
+    return float(np.nan_to_num([estimate[-1] for estimate in estimates]).clip(0, 1).min())

@@ -1,0 +1,305 @@
+"""One result from the fits of several imputations or plausible values, by Rubin's rules."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dqlib.bands.algorithm import in_range
+from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen
+from dqlib.errors import InputError, Note, listing, warn
+from dqlib.record import Record, Sampling
+from dqlib.resampling.replicates import exact_normals
+from dqlib.result import BAND_OPTIONS, Result
+from dqlib.sample.design import Size
+from dqlib.sample.thresholds import MANY_VALUES, Observed
+
+#: What the records of all the fits must agree in, and what a message calls it.
+SHARED = {
+    "kind": "analyses",
+    "roles": "groups",
+    "covariates": "covariates",
+    "model": "models",
+    "shift": "shifts",
+    "terms": "settings",
+    "over": "values of over",
+    "subset": "subsets",
+    "sampling": "weights, clusters or strata",
+}
+#: With a larger part of the variance between the fits, they hardly estimate the same thing.
+APART = 0.9
+#: A fit is interpolated only between thresholds that are within so many standard errors.
+FINE = 3
+
+
+def pool(fits: Iterable[Result]) -> Result:
+    """Combine the fits of several imputations, or of a test's plausible values, in one result.
+
+    By Rubin's rules, the estimate is the mean of the m estimates. Its variance is their mean
+    sampling variance, plus (1 + 1/m) times the variance between them. Refined inference also
+    allows for m being small.
+
+    Parameters
+    ----------
+    fits : list of Result
+        The same analysis, with the same options, of each completed data set or with each plausible
+        value as the outcome. Other fits are refused.
+
+    Returns
+    -------
+    Result
+        With the same names as each of the fits.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, dqlib as dq
+    >>> rng = np.random.default_rng(1)
+    >>> data = pd.DataFrame({"girl": rng.integers(2, size=3000), "skill": rng.normal(size=3000)})
+    >>> fits = []
+    >>> for number in range(1, 6):
+    ...     data[f"pv{number}"] = (100 * data["skill"] + rng.normal(500, 40, 3000)).round()
+    ...     fits.append(dq.quantile_effect(data, f"pv{number}", "girl", inference="refined"))
+    >>> list(dq.pool(fits).effects)
+    ['1 - 0']
+    """
+    fits = _checked(fits)
+    first, thresholds = fits[0], _common_thresholds(fits)
+    names = list(first.estimates)
+    if names == [first.record.scale.outcome]:
+        names = [_outcome(fits)]
+    # For each name, an array (fits, 1 + draws, thresholds) with each estimate above its draws.
+    curves = {name: np.stack([_on_grid(fit, name, thresholds) for fit in fits]) for name in names}
+    stream = np.random.SeedSequence(first.seed or 0, spawn_key=(0, 1))  # that no draw has used
+    normals = exact_normals(first.n_draws, len(fits), stream)
+    pooled = {name: _rubin(each, normals) for name, each in curves.items()}
+    record = _record(fits, curves, thresholds)
+    for note in record.warnings:
+        warn(note)
+    return replace(
+        first,
+        thresholds=thresholds,
+        estimates={name: values[0] for name, values in pooled.items()},
+        draws={name: values[1:] for name, values in pooled.items()},
+        record=record,
+    )
+
+
+def _variances(curves: Array) -> tuple[Array, Array]:
+    """At each threshold, the part of Rubin's variance that is within the fits, and between them."""
+    within = curves[:, 1:].var(axis=1, ddof=1).mean(axis=0)
+    between = (1 + 1 / len(curves)) * curves[:, 0].var(axis=0, ddof=1)
+    return within, between
+
+
+def _rubin(curves: Array, normals: Array) -> Array:
+    """The mean estimate, above draws that have Rubin's variance.
+
+    The fits take turns at giving a draw its sampling error. To that comes a normal mixture of
+    their distances from the mean.
+    """
+    m, draws = len(curves), np.arange(len(normals))
+    estimates, mean = curves[:, 0], curves[:, 0].mean(axis=0)
+    noise = curves[draws % m, 1 + draws] - estimates[draws % m]
+    noise += np.sqrt((1 + 1 / m) / (m - 1)) * normals @ (estimates - mean)
+    wanted, found = np.sqrt(sum(_variances(curves))), noise.std(axis=0, ddof=1)
+    noise *= np.divide(wanted, found, out=np.ones_like(found), where=found > TOLERANCE)
+    return np.vstack([mean, mean + noise])
+
+
+def _share_between(curves: Mapping[Any, Array], first: Result) -> float:
+    """The part of the variance that is between the fits, in the function where it is largest."""
+    known = {name: carry_forward(each) for name, each in curves.items()}
+    relevant = {n: in_range(f[:, 0].mean(axis=0), first.quantile_range) for n, f in known.items()}
+    functions = [known[name][..., relevant[name]] for name in known]
+    for a, b in first.record.contrasts.values():
+        functions.append((known[a] - known[b])[..., relevant[a] | relevant[b]])
+    shares = [0.0]
+    for within, between in map(_variances, functions):
+        if (varies := within + between > TOLERANCE**2).any():
+            shares.append(between[varies].sum() / (within + between)[varies].sum())
+    return float(max(shares))
+
+
+def _record(fits: Sequence[Result], curves: Mapping[Any, Array], thresholds: Array) -> Record:
+    first, m = fits[0].record, len(fits)
+    share = _share_between(curves, fits[0])
+    warnings = {note.code: note for fit in reversed(fits) for note in fit.record.warnings}
+    remark = (
+        f"The result pools {m} fits by Rubin's rules. Up to {share:.0%} of its variance is between "
+        "the fits."
+    )
+    return replace(
+        first,
+        scale=replace(first.scale, outcome=_outcome(fits)),
+        observed=_observed(fits, list(curves)),
+        sizes={name: _size(fits, name, share, thresholds) for name in curves},
+        reliable_range=(
+            max(fit.record.reliable_range[0] for fit in fits),
+            min(fit.record.reliable_range[1] for fit in fits),
+        ),
+        warnings=(*warnings.values(), *_doubts(fits, curves, share)),
+        remarks=(Note("pooled", remark), *first.remarks),
+        fingerprint=" ".join(str(fit.record.fingerprint) for fit in fits),
+        checksums={},
+        origin=None,
+    )
+
+
+def _size(fits: Sequence[Result], name: Any, share: float, thresholds: Array) -> Size:
+    """Satterthwaite's degrees of freedom, of a variance with this `share` between the fits."""
+    unknown = Size(group=f"the distribution {name!r}", units=0, clustered=False)
+    sizes = [fit.record.sizes.get(_key(fit, name), unknown) for fit in fits]
+    noise = share**2 / (len(fits) - 1) + (1 - share) ** 2 / min(size.df for size in sizes)
+    unseen = [
+        np.interp(thresholds, fit.thresholds, size.unseen)
+        for fit, size in zip(fits, sizes, strict=True)
+        if size.unseen
+    ]
+    return replace(
+        min(sizes, key=lambda size: size.effective),
+        df=1 / noise if noise > TOLERANCE else np.inf,
+        unseen=tuple(np.mean(unseen, axis=0).tolist()) if unseen else (),
+    )
+
+
+def _observed(fits: Sequence[Result], names: list[Any]) -> Observed:
+    """What all the fits together have seen of the outcome."""
+    seen = [fit.record.observed for fit in fits]
+    by_key = {
+        name: _union((fit.record.observed.by_key or {}).get(_key(fit, name), []) for fit in fits)
+        for name in names
+    }
+    autos = {each.auto for each in seen}
+    return Observed(
+        values=_union(each.values for each in seen),
+        low=min(each.low for each in seen),
+        high=max(each.high for each in seen),
+        auto=autos.pop() if len(autos) == 1 else "continuous",
+        by_key=by_key if seen[0].by_key else None,
+        limits=(min(each.limits[0] for each in seen), max(each.limits[1] for each in seen)),
+        reach=min(each.reach for each in seen),
+    )
+
+
+def _union(arrays: Iterable[Any]) -> Array:
+    return frozen(np.unique(np.concatenate(list(arrays))))
+
+
+def _key(fit: Result, name: Any) -> Any:
+    """The fit's own key for a distribution. A single one goes by its outcome's name."""
+    return name if len(fit.estimates) > 1 else next(iter(fit.estimates))
+
+
+def _outcome(fits: Sequence[Result]) -> str:
+    first, *others = dict.fromkeys(fit.record.scale.outcome for fit in fits)
+    return f"{first} to {others[-1]}" if others else first
+
+
+def _common_thresholds(fits: Sequence[Result]) -> Array:
+    """Those of all the fits, thinned if they are many."""
+    every = _union(fit.thresholds for fit in fits)
+    most = max(MANY_VALUES, *(len(fit.thresholds) for fit in fits))
+    return every[
+        np.unique(np.linspace(0, len(every) - 1, min(len(every), most)).round().astype(int))
+    ]
+
+
+def _on_grid(fit: Result, name: Any, thresholds: Array) -> Array:
+    """A fit's estimate above its draws, at other thresholds.
+
+    A distribution function is flat where the sample has no value. Across values that a fine grid
+    has skipped, it is taken to rise evenly with them.
+    """
+    curves = np.vstack([fit.estimates[_key(fit, name)], fit.draws[_key(fit, name)]])
+    if np.array_equal(thresholds, fit.thresholds):
+        return curves
+    observed = fit.record.observed
+    own, wanted = (
+        np.searchsorted(observed.values, t, "right") for t in (fit.thresholds, thresholds)
+    )
+    own = np.concatenate([[0], own, [len(observed.values)]])
+    curves = np.pad(
+        curves, [(0, 0), (1, 1)], constant_values=(0, 1 if observed.reach == 1 else np.nan)
+    )
+    after = np.searchsorted(own, wanted)
+    is_exact = own[after] == wanted
+    before = np.where(is_exact, after, after - 1)
+    rise = curves[:, after] - curves[:, before]
+    is_fine = np.abs(rise[0]) <= FINE * np.nanmax(curves[1:].std(axis=0))
+    is_known = is_exact | (is_fine & (len(observed.values) > MANY_VALUES))
+    if not (fit.n_obs and fit.record.model != "poisson" and is_known.all()):
+        raise InputError(
+            "The fits have other thresholds. Give them all the same ones, as with "
+            "thresholds=fits[0].thresholds."
+        )
+    part = (wanted - own[before]) / np.maximum(own[after] - own[before], 1)
+    return np.asarray(curves[:, before] + part * rise)
+
+
+def _checked(given: Any) -> list[Result]:
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    fits = list(given.values() if isinstance(given, Mapping) else given) if is_many else []
+    if len(fits) < 2 or not all(isinstance(fit, Result) for fit in fits):
+        raise InputError("pool takes a list of two or more results, one for each imputation.")
+    if len(set(map(id, fits))) < len(fits):
+        raise InputError("The same fit is in the list twice. Each imputation must count once.")
+    if any(note.code == "pooled" for fit in fits for note in fit.record.remarks):
+        raise InputError("One of the fits is pooled already. Pool all the single fits at once.")
+    first, *others = map(_settings, fits)
+    for number, settings in enumerate(others, start=2):
+        for what, value in settings.items():
+            if value != first[what]:
+                raise InputError(
+                    f"The fits do not belong together: fits 1 and {number} have other {what} "
+                    f"({first[what]} and {value}). Pool the same analysis, with the same options, "
+                    "of each imputation."
+                )
+    return fits
+
+
+def _settings(fit: Result) -> dict[str, str]:
+    record = fit.record
+    # Which rows are in a subset, or have a counterpart, can depend on what was imputed.
+    is_selected = record.subset or any(note.code == "rows-dropped" for note in record.warnings)
+    settings = {
+        **{what: getattr(record, name) for name, what in SHARED.items()},
+        "distributions": sorted(map(str, fit.estimates)) if len(fit.estimates) > 1 else "one",
+        "effects": dict(record.contrasts),
+        "categories": record.scale.labels,
+        "numbers of rows": None if is_selected else fit.n_obs,
+        "numbers of draws": fit.n_draws,
+        **{f"values of {name}": getattr(fit, name) for name in BAND_OPTIONS},
+    }
+    # In JSON, a list from a saved result is the tuple that it was.
+    return {what: json.dumps(value, default=_plain) for what, value in settings.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return vars(value) if isinstance(value, Sampling) else str(value)
+
+
+def _doubts(fits: Sequence[Result], curves: Mapping[Any, Array], share: float) -> Iterator[Note]:
+    outcomes = [fit.record.scale.outcome for fit in fits]
+    if share > APART and len({re.sub(r"\d+", "", name) for name in outcomes}) > 1:
+        raise InputError(
+            f"The fits do not belong together: their outcomes {listing(outcomes)} have "
+            "other distributions altogether, and so are no plausible values of one score."
+        )
+    if share > APART:
+        yield Note(
+            "fits-apart",
+            f"The fits differ far more than sampling error explains ({share:.0%} of the variance). "
+            "Check that they are imputations of the same data, on the same scale.",
+        )
+    estimates = np.hstack([each[:, 0] for each in curves.values()])
+    if len(np.unique(np.nan_to_num(estimates), axis=0)) == 1:
+        yield Note(
+            "fits-alike",
+            "All the fits have the same estimates, so pooling adds nothing for the imputation. "
+            "Check that each used its own data set or plausible value.",
+        )

@@ -1,0 +1,97 @@
+"""The Kaplan–Meier estimator with weights, for many draws at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dqlib.bands.steps import Array
+from dqlib.estimators.interface import Estimates, Estimator, Resampling
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spells:
+    """One group's spells in order of time. At equal times, those that ended come first."""
+
+    rows: Array  # positions in the sample
+    time: Array
+    ended: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, rows: Array, *, time: Array, ended: Array, weights: Array) -> "Spells":
+        members = np.flatnonzero(rows)
+        order = members[np.lexsort((~ended[members], time[members]))]
+        return cls(rows=order, time=time[order], ended=ended[order], weights=weights[order])
+
+    @property
+    def follow_up(self) -> float:
+        """The time up to which the distribution is identified."""
+        return np.inf if self.ended[-1] else float(self.time[-1])
+
+    def unseen_variance(self, thresholds: Array) -> Array:
+        """The squared step that one more event would make, less that without any censoring.
+
+        Where few spells are still at risk and none of them ends, the draws do not move, although
+        the true function may.
+        """
+        at_risk = _from_here_on(self.weights)
+        survival = np.cumprod(np.append(1, 1 - self.ended * self.weights / at_risk))[:-1]
+        usual_weight = _from_here_on(self.weights**2) / at_risk
+        excess = usual_weight**2 * ((survival / at_risk) ** 2 - 1 / at_risk[0] ** 2)
+        first_at_risk = np.searchsorted(self.time, np.minimum(thresholds, self.time[-1]))
+        return np.maximum(excess[first_at_risk], 0) * (not self.ended.all())
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Spells that share a factor of the product: a run of events, and the censorings after it."""
+
+    to_events: sparse.csr_array  # (steps, units)
+    to_censored: sparse.csr_array
+    taken: Array  # the number of steps up to each threshold
+    identified: Array
+
+    @classmethod
+    def of(cls, spells: Spells, thresholds: Array, resampling: Resampling) -> "Steps":
+        level = np.searchsorted(thresholds, spells.time)
+        ended = spells.ended & (level < len(thresholds))
+        starts = np.append(True, (np.diff(level) > 0) | (ended[1:] & ~ended[:-1]))
+        step, unit = starts.cumsum() - 1, resampling.unit[spells.rows]
+
+        def adder(among: Array) -> sparse.csr_array:
+            entries = spells.weights[among], (step[among], unit[among])
+            return sparse.csr_array(entries, shape=(step[-1] + 1, resampling.n_units))
+
+        return cls(
+            to_events=adder(ended),
+            to_censored=adder(~ended),
+            taken=np.searchsorted(level[starts], np.arange(len(thresholds)), side="right"),
+            identified=thresholds <= spells.follow_up,
+        )
+
+    def cdf(self, weights: Array) -> Array:
+        events = self.to_events @ weights
+        at_risk = _from_here_on(events + self.to_censored @ weights)
+        survival = np.ones((len(events) + 1, weights.shape[1]))
+        np.cumprod(1 - events / at_risk, axis=0, out=survival[1:])
+        return np.where(self.identified, 1 - survival[self.taken].T, np.nan)
+
+
+class KaplanMeier(Estimator):
+    def __init__(self, spells: Mapping[Any, Spells], thresholds: Array, resampling: Resampling):
+        self.steps = {key: Steps.of(each, thresholds, resampling) for key, each in spells.items()}
+
+    def __call__(self, weights: Array) -> Estimates:
+        return Estimates({key: steps.cdf(weights) for key, steps in self.steps.items()})
+
+    @property
+    def length(self) -> int:
+        return max(steps.to_events.shape[0] for steps in self.steps.values())
+
+
+def _from_here_on(values: Array) -> Array:
+    """The sum of each row and all later ones."""
+    return np.cumsum(values[::-1], axis=0)[::-1]
