@@ -112,6 +112,7 @@ class Result:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        # The cautions need the bands, so these are made here, and any fault in them shows at once.
         for message in self._cautions:
             warn(message)
 

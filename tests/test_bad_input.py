@@ -217,7 +217,9 @@ def test_complete_separation_with_two_constant_columns(model):
 def test_a_rare_dummy_at_a_tail_threshold_is_quiet(survey, model, recwarn):
     data = survey.assign(rare=survey.index < 6, y=survey["y"].mask(survey.index < 6, 2))
     fit = effect(data, covariates="x + rare", model=model, draws=100)
-    assert not recwarn
+    expected = ["several-peaks"] if model == "cauchit" else []
+    assert [note.code for note in fit.warnings] == expected
+    assert len(recwarn) == len(expected)
     assert fit.estimates[0][0] == pytest.approx((data["y"][data["g"] == 0] == 0).mean(), abs=0.04)
 
 

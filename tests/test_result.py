@@ -46,7 +46,8 @@ def test_a_quantile_outside_the_range_is_an_error(fit):
     [
         (range(31), 11, 30),
         ([0, 10, 17, 20, 25], 17, 25),
-        (None, 20, 20),
+        ([0, 10, 20], 20, 20),
+        (None, 20, np.inf),  # 4% lie beyond the thresholds, and the band allows more
         ("continuous", 10, np.inf),
     ],
 )
@@ -132,12 +133,14 @@ def test_a_ratio_is_unbounded_where_its_denominator_can_be_zero():
     assert np.isfinite(ratio.plot().get_ylim()).all()
 
 
+@pytest.mark.filterwarnings("ignore:The estimate of 'y' falls")
 def test_an_empty_intersection_is_reported():
     with pytest.raises(dq.InputError, match=r"'y' empty.*0\.0, 1\.0"):
         noisy([0, 1, 2], y=[0.6, 0.3, 1], shape="intersect")
 
 
 @pytest.mark.parametrize(("shape", "first"), [("rearrange", 0.3), ("isotonic", 0.45), (0.2, 0.33)])
+@pytest.mark.filterwarnings("ignore:The estimate of 'y' falls")
 def test_shapes(shape, first):
     assert noisy([0, 1, 2], y=[0.6, 0.3, 1], shape=shape).cdf["y"].estimate(0) == pytest.approx(
         first

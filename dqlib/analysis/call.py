@@ -32,7 +32,10 @@ from dqlib.sample.rows import Request
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Call:
-    """`call[name]` is any argument as it was given. The fields are the shared ones, checked."""
+    """The fields are the shared options, checked. `call[name]` is an analysis's own argument.
+
+    A public function must take `data`, `outcome` and every option of `quantiles` but `overlap`.
+    """
 
     given: Mapping[str, Any]
     model: str

@@ -32,6 +32,8 @@ TURNS = threading.RLock()
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OwnEstimator(Estimator):
+    is_vectorised = False
+
     function: Function
     rows: pd.DataFrame
     weights: Array
@@ -64,7 +66,7 @@ class OwnEstimator(Estimator):
             in_sample={},
         )
         started = time.perf_counter()
-        in_sample = untried._call(sample.weights, thresholds, "the sample's weights")
+        in_sample = untried.evaluate(sample.weights, thresholds, "the sample's weights")
         return replace(untried, in_sample=in_sample, seconds=time.perf_counter() - started)
 
     def under(self, thresholds: Array, resampling: Resampling) -> "OwnEstimator":
@@ -90,12 +92,8 @@ class OwnEstimator(Estimator):
     def work(self) -> float:
         return HEAVY * self.seconds / SLOW
 
-    @property
-    def is_vectorised(self) -> bool:
-        return False
-
     def _draw(self, weights: Array) -> Curves:
-        drawn = self._call(weights, self.thresholds, "the weights of a bootstrap draw")
+        drawn = self.evaluate(weights, self.thresholds, "the weights of a bootstrap draw")
         if set(drawn) != set(self.in_sample):
             raise InputError(
                 f"The estimator gave the names {listing(self.in_sample)} for the sample, but "
@@ -103,7 +101,8 @@ class OwnEstimator(Estimator):
             )
         return {name: like_estimate(drawn[name], self.in_sample[name]) for name in drawn}
 
-    def _call(self, weights: Array, thresholds: Array, occasion: str) -> Curves:
+    def evaluate(self, weights: Array, thresholds: Array, occasion: str) -> Curves:
+        """Call the function with weights for the rows, and check what it returns."""
         try:
             with TURNS:
                 curves = self.function(
@@ -158,7 +157,7 @@ class OwnEstimator(Estimator):
             return reach_of(self.in_sample.values())
         try:
             further = np.append(self.thresholds, self.highest)
-            return reach_of(self._call(self.weights, further, "one more threshold").values())
+            return reach_of(self.evaluate(self.weights, further, "one more threshold").values())
         except InputError:  # it is written for these thresholds alone
             return reach_of(self.in_sample.values())
 

@@ -100,6 +100,7 @@ def run(planner: Planner, call: Call) -> Result:
         drawn = _widened(drawn, analysis)
     if analysis.plan.review:
         record = analysis.plan.review(drawn, record)
+    # `Result` warns of the rest, which depends on the bands' options and so on `replace`.
     for note in record.warnings:
         warn(note)
     return Result(
@@ -121,6 +122,8 @@ def _draw(
     with single_threaded():
         estimator = plan.estimator(thresholds, bootstrap)
     drawn, trouble = bootstrap.run(estimator, n_jobs=call.n_jobs, progress=call.progress)
+    if list(drawn.cdfs) != list(plan.distributions):
+        raise ValueError(f"The estimator gives {[*drawn.cdfs]}, not the plan's distributions.")
     if plan.check:
         trouble += plan.check(drawn.statistics)
     for values in drawn.cdfs.values():

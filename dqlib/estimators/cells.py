@@ -48,7 +48,8 @@ class Cells:
     target_rows: Array
     fit: Array
     target: Array
-    #: The fitted and the target cells. None if the model is saturated and both share their cells.
+    #: The fitted and the target cells. None if there is no regression to run: without covariates,
+    #: if the model is saturated and both share their cells, or if some rows are `outside`.
     bases: tuple[Basis, Basis] | None = None
     outside: Array | None = None  # the target rows that the fit cannot predict
     culprits: str = ""

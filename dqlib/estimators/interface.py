@@ -9,7 +9,7 @@ weight times its unit's.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -35,6 +35,9 @@ class Estimates:
 class Estimator(ABC):
     """Write `__call__`. The other members are there for speed, and have defaults."""
 
+    #: Whether many draws at once take less time than they do one by one.
+    is_vectorised: ClassVar[bool] = True
+
     @abstractmethod
     def __call__(self, weights: Array) -> Estimates:
         """Estimate with each column of `weights`, an array (units, draws)."""
@@ -47,11 +50,6 @@ class Estimator(ABC):
     def work(self) -> float:
         """The cost of one draw, counted in rows of a binary regression's refit."""
         return 0
-
-    @property
-    def is_vectorised(self) -> bool:
-        """Whether many draws at once take less time than they do one by one."""
-        return True
 
     @property
     def length(self) -> int:

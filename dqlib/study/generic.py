@@ -162,7 +162,7 @@ def _durations() -> list[Design]:
 
 
 def _pooled() -> list[Design]:
-    design = partial(Design, "pooled", share=0.4)
+    design = partial(Design, "pooled", share=0.3)
     return [
         design("five plausible values, reliability 0.8, n = 100", PlausibleValues(100, 0.5)),
         design("five plausible values, reliability 0.5, n = 2,000", PlausibleValues(2000, 1)),
