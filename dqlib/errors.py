@@ -5,6 +5,7 @@ import functools
 import inspect
 import warnings
 from collections.abc import Callable, Collection, Iterable
+from itertools import islice
 from numbers import Integral
 from types import FrameType
 from typing import Any, ParamSpec, Self, TypeVar, cast
@@ -14,6 +15,8 @@ import numpy as np
 Choice = TypeVar("Choice", bound=str)
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+#: The most values that a range or another lazy sequence may list for an option.
+MAX_LISTED = 5_000_000
 #: The modules whose frames stand between a user's call and a warning.
 INSIDE = ("dqlib.", "dataclasses", "contextlib", "functools")
 
@@ -64,6 +67,16 @@ def digits(value: float) -> str:
         return f"{value:.0f}"
     count = 6 if abs(value) >= 100 else 4
     return np.format_float_positional(value, count, unique=False, fractional=False, trim="-")
+
+
+def bounded(values: Iterable[Any], what: str) -> list[Any]:
+    """The values that an option lists, refused before something like range(10**10) is unrolled."""
+    if isinstance(values, range) and values[MAX_LISTED:]:
+        raise InputError(f"{what}: {values} has more values than the limit of {MAX_LISTED:,}.")
+    listed = list(islice(values, MAX_LISTED + 1))
+    if len(listed) > MAX_LISTED:
+        raise InputError(f"{what}: there are more values than the limit of {MAX_LISTED:,}.")
+    return listed
 
 
 def listing(values: Iterable[Any], most: int = 8) -> str:

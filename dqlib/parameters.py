@@ -40,6 +40,9 @@ inference : {"paper", "refined"}
     "design": """
 weights : column name, optional
     Sampling weights. Give them if the rows had unequal chances of being in the sample.
+frequencies : column name, optional
+    How many observations each row stands for, as in a table of counts. The result is that of the
+    rows repeated so many times. As `weights`, the counts would make the sample seem tiny.
 cluster : column name or list of column names, optional
     The household, school or other unit that was sampled or treated as a whole. Without it, rows
     count as independent, and the bands are too narrow if they are not. Several columns, such
@@ -48,6 +51,9 @@ strata : column name, optional
     The parts of the population, such as regions, in each of which a separate sample was drawn.
     Clusters are nested in strata, so cluster 1 of one stratum is not cluster 1 of another. Each
     stratum needs two clusters, or two rows if there is no `cluster`.
+lonely : {"raise", "adjust"}
+    What to do with a stratum that has only one cluster: stop and say so, or compare that cluster
+    with the whole sample in place of its stratum, which tends to make the bands a little wide.
 replicates : list of column names or str, optional
     The replicate weights that an agency publishes in place of `strata` and `cluster`: their
     columns, or a regular expression that their whole names match, such as ``"PWGTP[0-9]+"``.
@@ -60,9 +66,10 @@ fay : float, default 0.5
     With ``replicate_kind="fay"``, the share of its weight that a row keeps when a replicate
     weights it down.
 subset : dict or boolean Series, optional
-    The rows to analyse, as in ``{"race": ["White", "Black"], "sex": "female"}`` or
-    ``data["age"] >= 65``. Use it in place of filtering a survey's table, as the design must still
-    count the rows that are left out. It is never evaluated as code.
+    The rows to analyse, as in ``{"race": ["White", "Black"], "sex": "female"}``,
+    ``{"age": {">=": 65}}`` or ``data["age"] >= 65``. A labelled value can be named by its code.
+    Use it in place of filtering a survey's table, as the design must still count the rows that
+    are left out. It is never evaluated as code.
 """,
     "thresholds": """
 thresholds : int or list of numbers, optional

@@ -67,6 +67,7 @@ class Sampling:
     """The columns that say how the sample was drawn, and whether refits were approximated."""
 
     weights: str | None = None
+    frequencies: str | None = None
     clusters: Sequence[str] = ()
     strata: str | None = None
     linearised: bool = False

@@ -1,16 +1,25 @@
 """`dqlib analyze` and `init`, and the template notebook under plain papermill."""
 
+import html
+import json
+import re
+import shlex
 import subprocess
 import sys
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
+from IPython.display import Image
 
 import dqlib as dq
 from dqlib.cli import analyze
 from dqlib.cli.main import build_parser, main
-from dqlib.notebook import own_data
+from dqlib.notebook import blocks, own_data
+from dqlib.notebook.report import Log
 from tests.helpers import HOSTILE, ROOT, assert_same, contents
+from tests.test_survey_files import INPUTS
 
 
 @pytest.fixture
@@ -129,3 +138,81 @@ def test_init_overwrites_nothing(tmp_path):
     assert sum(name.startswith("lessons/") for name in copies) == 3
     example = dq.read_table(tmp_path / "example_data.csv")
     assert list(example["visits"]) == list(dq.example_data()["visits"])
+
+
+def rehearsed(file, typed):
+    """The table and the call that the notebook would get from these flags."""
+    flags = build_parser().parse_args(
+        ["analyze", str(file), "--out", "unused", *shlex.split(typed)]
+    )
+    parameters = analyze._parameters(vars(flags))
+    selecting = {name: parameters[name] for name in ("missing", "recode", "outcome", "order")}
+    log = Log(file, None, columns=analyze._rehearse(parameters), **selecting)
+    estimand, arguments = own_data.choose(parameters, log.data().columns)
+    return getattr(dq, estimand)(log.data(), **arguments | {"draws": 200, "seed": 1})
+
+
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+@pytest.mark.parametrize(
+    ("name", "typed", "code"),
+    [
+        ("none_is_88.sav", "--outcome days --missing 77,99", "code-as-amount"),
+        ("alphabetical_codes.dta", "--outcome risk --group g", "order"),
+        ("agency_labels.sav", "--outcome e", "non-answers"),
+        ("weight_by.sav", "--outcome y", "unused-weight"),
+    ],
+)
+def test_a_warnings_flag_works_as_pasted(name, typed, code):
+    (warning,) = [note for note in rehearsed(INPUTS / name, typed).warnings if note.code == code]
+    flag = re.search("on the command line (.*?)(, or for|$)", warning)[1]
+    assert code not in [note.code for note in rehearsed(INPUTS / name, f"{typed} {flag}").warnings]
+
+
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+def test_labels_with_commas_and_comparisons(survey, tmp_path):
+    labels = ["No", "Yes, a little", "Yes, it's often"]
+    data = survey.assign(said=np.array(labels)[survey["y"] % 3], age=survey["home"] // 2)
+    data.to_csv(path := tmp_path / "a.csv", index=False)
+    for order in ("""[No, "Yes, a little", "Yes, it's often"]""", f"said={json.dumps(labels)}"):
+        fit = rehearsed(path, f"--outcome said --order {shlex.quote(order)}")
+        assert fit.record.scale.labels == tuple(labels)
+    conditions = {
+        "'age>=65'": data["age"] >= 65,
+        "'age > 20' --subset 'age<=30.5'": data["age"].between(21, 30),
+        "'c!=a,b'": data["c"] == "c",
+        """'said=No,"Yes, a little"'""": data["said"] != labels[2],
+        f"'said>No' --order {shlex.quote(json.dumps({'said': labels}))}": data["said"] != "No",
+    }
+    for condition, rows in conditions.items():
+        assert rehearsed(path, f"--outcome y --subset {condition}").n_obs == rows.sum()
+    for condition, message in {
+        "'age>=__import__(\"os\").getpid()'": "holds numbers",
+        "'c>a'": "neither numbers nor ordered",
+        "'said=Yes, a little'": "comma in quotes",
+        "age": "must list the values",
+    }.items():
+        with pytest.raises(dq.InputError, match=message):
+            rehearsed(path, f"--outcome y --subset {condition}")
+
+
+def test_the_remedies_reach_the_report_and_its_script(tmp_path):
+    typed = "--outcome score --group arm --frequencies n --subset score>=2 --recode score=5:4"
+    typed += " --order arm=treated,control --seed 1"
+    path = INPUTS / "frequency_table.csv"
+    assert main(["analyze", str(path), *typed.split(), "--out", str(tmp_path)]) == 0
+    fit = dq.load(tmp_path / "result.dq")
+    assert (fit.n_obs, list(fit.effects), fit.thresholds[-1]) == (1070, ["control - treated"], 4)
+    page = (tmp_path / "analysis.html").read_text()
+    assert "Of the 1,260 rows of the data, 1,070 are used" in page
+    space = {}
+    exec(html.unescape(re.findall("<pre><code>(.*?)</code>", page, re.DOTALL)[-1]), space)
+    assert_same(space["fit"], fit, "draws", atol=0)
+
+
+def test_a_picture_needs_no_argument_that_colab_lacks(monkeypatch):
+    def old_image(data, *, width=None, metadata=None):  # IPython 7.34 has no `alt`
+        return Image(data, width=width, metadata=metadata)
+
+    monkeypatch.setattr(blocks, "Image", old_image)
+    _, metadata = blocks.picture(plt.figure(), "A figure")._repr_mimebundle_()
+    assert metadata["image/png"]["alt"] == "A figure"

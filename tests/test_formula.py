@@ -64,3 +64,34 @@ def test_the_columns_that_covariates_use():
     assert columns_used(None, header) == columns_used(" ", header) == []
     with pytest.raises(dq.InputError, match="Did you mean 'Age'"):
         columns_used("I(agee**2)", header)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("x1-x3", r"write their sum: x1 \+ x2 \+ x3\."),
+        ("age + x1 - x3 + C(g)", r"write their sum: x1 \+ x2 \+ x3\."),
+        ("age-x2", r"write their sum: age \+ x1 \+ x2\."),
+        ("-age + x1", r"removes nothing.*write \+ age"),
+        ("x1*x2 - x1:x3", "removes nothing"),
+        ("x1 + age-group", "backticks: `age-group`"),
+        ("C(Age-Group)", "backticks: `age-group`"),
+    ],
+)
+def test_a_minus_that_removes_nothing(formula, message):
+    with pytest.raises(dq.InputError, match=message):
+        columns_used(formula, ["age", "x1", "x2", "g", "x3", "age-group"])
+
+
+@pytest.mark.parametrize(
+    ("formula", "used"),
+    [
+        ("x1 + x2 - 1", ["x1", "x2"]),
+        ("-1 + x1", ["x1"]),
+        ("(x1 + x2)**2 - x2:x1", ["x1", "x2"]),
+        ("x1 + x2 - x2", ["x1"]),
+        ("I(x1-x2) + `a-b`", ["x1", "x2", "a-b"]),
+    ],
+)
+def test_a_minus_that_is_meant(formula, used):
+    assert columns_used(formula, ["x1", "x2", "a-b"]) == used

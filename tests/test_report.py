@@ -157,8 +157,8 @@ def test_parameters_that_arrive_as_text(typed, meant):
     assert own_data.choose({"outcome": "y"} | typed, names)[1] == {"outcome": "y"} | meant
 
 
-@pytest.mark.parametrize("typed", ["age>=65", "race!=White", "race", "race="])
-def test_a_subset_is_a_list_of_values_and_never_a_condition(typed):
+@pytest.mark.parametrize("typed", ["age>=65,70", "race", "race="])
+def test_a_subset_is_a_list_of_values_or_one_comparison(typed):
     with pytest.raises(dq.InputError, match="must list the values to keep"):
         own_data.choose({"outcome": "y", "subset": [typed]})
 

@@ -15,7 +15,7 @@ import rdata
 import statsmodels
 
 import dqlib as dq
-from dqlib.files import read
+from dqlib.files import formats
 from tests.helpers import ROOT
 
 #: Small synthetic files. Those that end in .rds were written by R itself.
@@ -221,7 +221,7 @@ def test_the_data_file_in_a_zip_is_found(tmp_path):
 
 
 def test_the_limit_on_unpacked_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(read, "MAX_UNPACKED", 10**6)
+    monkeypatch.setattr(formats, "MAX_UNPACKED", 10**6)
     text = b"y,g\n" + b"1,a\n" * 500_000
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(text))
     # The size that a gzip file declares is that of its last part only.
@@ -271,7 +271,7 @@ def test_r_files_agree_with_rdatas_own_conversion(sample_file, name):
 
 
 @pytest.mark.parametrize("page", ["files.md", "missing-answers.md"])
-@pytest.mark.filterwarnings("ignore:The outcome 'visits' seems to hold")
+@pytest.mark.filterwarnings("ignore:The outcome '(visits' seems|risk' was)")
 def test_the_pages_show_what_their_examples_print(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     outcome = doctest.testfile(

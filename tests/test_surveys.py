@@ -1,6 +1,7 @@
 """Strata, replicate weights, subsets and `over`, against R's survey package and closed forms."""
 
 import doctest
+import re
 
 import numpy as np
 import pandas as pd
@@ -379,3 +380,42 @@ def test_the_page_on_surveys_shows_what_its_examples_print():
     found = doctest.testfile(str(ROOT / "docs" / "surveys.md"), False, encoding="utf-8")
     assert found.attempted
     assert not found.failed
+
+
+def test_a_flag_among_the_replicates():
+    data = dq.read_table(ROOT / "tests/fixtures/inputs/replicate_flag.csv")
+    options = {"weights": "PERWT", "replicate_kind": "sdr", "seed": 1}
+    with pytest.raises(dq.InputError, match="includes 'REPWTP', which is unlike") as refusal:
+        dq.quantiles(data, "y", replicates="REPWTP.*", **options)
+    pattern = re.search("give replicates='(.*?)'", str(refusal.value))[1]
+    for table in (data, data.rename(columns=str.lower)):
+        fit = dq.quantiles(table, "y", replicates=pattern, **options)
+        error = fit.draws[next(iter(fit.draws))][:, list(fit.thresholds).index(3)].std()
+        assert error == pytest.approx(0.021, abs=0.001)
+
+    weights = data.filter(regex="PERWT|REPWTP[0-9]")
+    scaled = data.assign(**weights / data["PERWT"].mean())  # now the flag has the right total
+    with pytest.raises(dq.InputError, match="includes 'REPWTP'"):
+        dq.quantiles(scaled, "y", replicates="REPWTP.*", **options)
+    with pytest.warns(dq.InferenceWarning, match="includes 'REPWTP7'"):
+        dq.quantiles(data.assign(REPWTP7=data["REPWTP7"] * 5), "y", replicates=pattern, **options)
+
+
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+@pytest.mark.parametrize("bootstrap", ["bayesian", "empirical", "jackknife"])
+def test_a_lonely_cluster_is_compared_with_the_whole_sample(data, bootstrap):
+    """Against the linearised variance, in which such a cluster adds the square of its total."""
+    table = data[(data["stratum"] > 7) | (data["psu"] == 1)]
+    options = STRATA | MANY | {"bootstrap": bootstrap}
+    with pytest.raises(dq.InputError, match=r"lonely='adjust', or .* --lonely adjust"):
+        dq.quantiles(table, "visits", **options)
+    fit = dq.quantiles(table, "visits", lonely="adjust", **options)
+    assert "lonely" in [note.code for note in fit.notes]
+
+    below, shares = table["visits"] <= 2, table["weight"] / table["weight"].sum()
+    totals = (shares * (below - shares @ below)).groupby([table["stratum"], table["psu"]]).sum()
+    variance = sum(
+        z.iloc[0] ** 2 if len(z) == 1 else len(z) * z.var() for _, z in totals.groupby("stratum")
+    )
+    error = fit.draws["visits"][:, list(fit.thresholds).index(2)].std()
+    assert error == pytest.approx(np.sqrt(variance), rel=0.07)

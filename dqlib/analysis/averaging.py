@@ -55,8 +55,8 @@ class Averaging:
         if call.model.startswith("poisson"):
             _check_counts(sample, call.model)
         dropped = (
-            f"Dropped {outside.sum():,} rows without overlap in {' and '.join(culprits)}. "
-            "The result describes the remaining rows."
+            f"Dropped {sample.dropped.get('no overlap', 0):,} rows without overlap in "
+            f"{' and '.join(culprits)}. The result describes the remaining rows."
         )
         warnings = [Note("rows-dropped", dropped)] if culprits else []
         return cls(call=call, sample=sample, averages=averages, cells=cells, warnings=warnings)
@@ -86,11 +86,12 @@ class Averaging:
         if over is not None and (used & ~over).any() and self.sample.design:
             used |= over  # one group's covariates are as uncertain as its outcomes
         models = [self.cells[part] for part in parts]
-        thinnest = min(models, key=lambda cells: len(cells.fit) / cells.coefficients)
+        count = self.sample.count
+        thinnest = min(models, key=lambda cells: count(cells.fit_rows) / cells.coefficients)
         return Distribution(
             rows=rows,
             rests_on=used,
-            fitted_rows=len(thinnest.fit),
+            fitted_rows=count(thinnest.fit_rows),
             coefficients=thinnest.coefficients,
         )
 
@@ -107,6 +108,7 @@ class Averaging:
             cells=self.cells,
             outcome=self.sample.distinct,
             weights=self.sample.weights,
+            counts=self.sample.counts,
             model=call.model,
             thresholds=thresholds,
             resampling=bootstrap,
@@ -123,7 +125,7 @@ def require_covariates(sample: Sample, analysis: str) -> None:
 
 
 def _check_droppable(sample: Sample, bad: Array, culprits: str, overlap: str) -> None:
-    problem = f"No overlap in {culprits}: {bad.sum():,} rows cannot be predicted"
+    problem = f"No overlap in {culprits}: {sample.count(bad):,} rows cannot be predicted"
     if any(bad[rows].all() for rows in sample.by_group().values()):
         raise InputError(
             f"{problem}, a whole group among them. A covariate that copies the group, or that "

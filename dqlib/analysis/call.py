@@ -16,13 +16,14 @@ from dqlib.bands.support import check_support
 from dqlib.choices import (
     BOOTSTRAPS,
     INFERENCES,
+    LONELY,
     MODELS,
     OVERLAPS,
     REPLICATE_KINDS,
     Inference,
     Shape,
 )
-from dqlib.errors import InputError, check_choice, check_size, check_whole, listing
+from dqlib.errors import InputError, bounded, check_choice, check_size, check_whole, listing
 from dqlib.limits import MAX_DRAWS, MAX_THRESHOLDS
 from dqlib.parallel import check_jobs
 from dqlib.sample.design import Scheme
@@ -86,6 +87,7 @@ class Call:
             covariates=self.given.get("covariates"),
             shift=self.given.get("shift"),
             weights=self["weights"],
+            frequencies=self.given.get("frequencies"),
             cluster=self["cluster"],
             strata=self["strata"],
             subset=self["subset"],
@@ -96,9 +98,10 @@ def _scheme(given: Mapping[str, Any]) -> Scheme:
     draws = check_whole("draws", given["draws"], 1, MAX_DRAWS)
     seed = _seed(given["seed"])
     published = _published(given["replicates"], given["replicate_kind"], given["fay"])
+    lonely = check_choice("lonely", given.get("lonely", "raise"), LONELY)
     if isinstance(given["bootstrap"], str):
         name = check_choice("bootstrap", given["bootstrap"], BOOTSTRAPS)
-        return Scheme(bootstrap=name, published=published, draws=draws, seed=seed)
+        return Scheme(bootstrap=name, published=published, lonely=lonely, draws=draws, seed=seed)
     weights = _bootstrap_weights(given["bootstrap"])
     return Scheme(bootstrap=weights, published=published, draws=len(weights), seed=None)
 
@@ -155,7 +158,7 @@ def _replicate_names(given: Any) -> str | list[Any]:
             "replicates must be a list of column names, or a regular expression that they match, "
             "as in 'PWGTP[0-9]+'. Put the weights in the data first."
         )
-    return list(given)
+    return bounded(given, "replicates")
 
 
 def _replicate_kind(given: Any) -> str | float:

@@ -13,16 +13,16 @@ import numpy as np
 
 from dqlib.analysis.call import Call
 from dqlib.bands.steps import Array
-from dqlib.errors import InputError, Note, check_size, warn
+from dqlib.errors import InputError, Note, check_size, listing, warn
 from dqlib.estimators.interface import Estimates, Estimator
 from dqlib.limits import MAX_STORED, MAX_WORKING
 from dqlib.parallel import single_threaded
 from dqlib.record import Origin, Record, Sampling, Wording
 from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.result import Result
-from dqlib.sample.design import Size, batched, can_pool, measure_groups, pooled
+from dqlib.sample.design import Size, batched, can_pool, measure_groups, pooled, weight_cautions
 from dqlib.sample.non_answers import labelled_code_remarks, non_answer_cautions
-from dqlib.sample.rows import Sample
+from dqlib.sample.rows import Sample, table_size
 from dqlib.sample.thresholds import (
     Observed,
     choose_thresholds,
@@ -153,7 +153,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
     reweighting = call.scheme.reweighting(sample, request)
     thresholds, bootstrap = _thresholds_and_pools(plan, call, reweighting.bootstrap)
     origin = _origin(call, sample)
-    if bootstrap.pool_sizes is not None:
+    if bootstrap.pool_sizes is not None and sample.frequencies is None:
         redraw = partial(_draw_unpooled, planner, _on_its_sample(call, sample), thresholds)
         origin = replace(origin, redraw=redraw)
     record = Record(
@@ -162,13 +162,14 @@ def prepare(planner: Planner, call: Call) -> Analysis:
         scale=sample.scale,
         observed=observed,
         contrasts=plan.contrasts,
-        n_obs=len(sample.rows),
+        n_obs=sample.count(),
         seed=call.scheme.seed,
         model=plan.model,
         parametric=plan.model == "poisson" and all(plan.widths),
         bootstrap=bootstrap.scheme,
         sampling=Sampling(
             weights=None if request.weights is None else str(request.weights),
+            frequencies=None if request.frequencies is None else str(request.frequencies),
             clusters=tuple(map(str, request.clusters)),
             strata=None if request.strata is None else str(request.strata),
             linearised=bootstrap.linearised,
@@ -181,6 +182,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
         dropped=sample.dropped,
         warnings=(
             *non_answer_cautions(request, sample),
+            *weight_cautions(request, sample, has_replicates=call.scheme.published is not None),
             *plan.warnings,
             *reweighting.warnings,
         ),
@@ -278,7 +280,8 @@ def _remarks(sample: Sample, call: Call) -> Iterator[Note]:
         yield Note(
             "categories",
             f"The categories are numbered from 0 ({labels[0]}) to {len(labels) - 1} "
-            f"({labels[-1]}); an effect counts steps between them.",
+            f"({labels[-1]}); an effect counts steps between them. In order, they are "
+            f"{listing(labels, most=40)}.",
         )
     if (draws := call.scheme.draws) < 200:
         yield Note("few-draws", f"With only {draws} draws the bands vary with the seed; use 1,000.")
@@ -289,7 +292,7 @@ def _origin(call: Call, sample: Sample) -> Origin:
         arguments={name: value for name, value in call.given.items() if name != "data"},
         sample=replace(sample, design=None),
         table=weakref.ref(call["data"]),
-        table_rows=len(call["data"]),
+        table_rows=table_size(call.request()),
     )
 
 

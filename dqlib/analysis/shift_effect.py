@@ -16,6 +16,7 @@ from dqlib.choices import (
     Column,
     CovariatesOption,
     Inference,
+    Lonely,
     ModelName,
     Overlap,
     ReplicateKind,
@@ -57,8 +58,10 @@ def shift_effect(
     model: ModelName = "logit",
     inference: Inference = "paper",
     weights: Column | None = None,
+    frequencies: Column | None = None,
     cluster: ClusterOption = None,
     strata: Column | None = None,
+    lonely: Lonely = "raise",
     replicates: ReplicatesOption = None,
     replicate_kind: ReplicateKind = None,
     fay: float = 0.5,
@@ -149,7 +152,8 @@ def _beyond_the_data(sample: Sample, shift: Mapping[Column, float]) -> Iterator[
     """A warning on each covariate that the shift takes, for most rows, to where no row is."""
     for name, amount in shift.items():
         values = columns.find(sample.frame, name, "shift").astype(float)
-        share = 1 - (values + amount).between(values.min(), values.max()).mean()
+        inside = (values + amount).between(values.min(), values.max()).to_numpy(dtype=bool)
+        share = sample.count(~inside) / sample.count()
         if share > 0.5:
             yield Note(
                 "extrapolation",

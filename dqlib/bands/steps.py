@@ -1,13 +1,13 @@
 """Step functions and the left inverse (Definition 2)."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dqlib.errors import InputError, listing
+from dqlib.errors import InputError, bounded, listing
 
 Array = NDArray[Any]
 
@@ -22,12 +22,47 @@ def frozen(values: ArrayLike) -> Array:
     return array
 
 
+def shortest_decimals(values: Array, reads_back: Callable[[Array], Array], digits: range) -> Array:
+    """Each value rounded to the fewest significant `digits` for which it `reads_back`."""
+    shortest, is_open = values.copy(), np.isfinite(values) & (values != 0)
+    with np.errstate(all="ignore"):
+        magnitude = np.floor(np.log10(np.abs(values)))
+        for count in digits:
+            places = count - 1 - magnitude
+            scale = 10.0 ** np.abs(places)  # exact, unlike its inverse
+            rounded = np.where(
+                places > 0, np.rint(values * scale) / scale, np.rint(values / scale) * scale
+            )
+            is_found = is_open & reads_back(rounded)
+            shortest = np.where(is_found, rounded, shortest)
+            if not (is_open := is_open & ~is_found).any():
+                break
+    return np.asarray(shortest)
+
+
+def widen(values: ArrayLike) -> Array:
+    """Single precision as the shortest decimals that read back the same: 45.7, not 45.70000076.
+
+    Examples
+    --------
+    >>> widen(np.float32([45.7, 1 / 3])).tolist()
+    [45.7, 0.33333334]
+    """
+    narrow = np.asarray(values)
+    if narrow.dtype.kind != "f" or narrow.dtype.itemsize >= 8:
+        return np.asarray(narrow, dtype=float)
+    digits = range(np.finfo(narrow.dtype).precision, 10)  # fewer give the same number
+    return shortest_decimals(
+        narrow.astype(float), lambda x: x.astype(narrow.dtype) == narrow, digits
+    )
+
+
 def numbers(values: Any, what: str) -> Array:
     """`values` as floats, or an error that says what was expected."""
+    if isinstance(values, Set | Iterator | range):
+        values = bounded(values, what)
     try:
-        array = np.asarray(
-            list(values) if isinstance(values, Set | Iterator) else values, dtype=float
-        )
+        array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers, not {repr(values)[:60]}.") from None
     if np.isnan(array).any():
@@ -88,6 +123,8 @@ class StepFunction:
     def __call__(self, x: ArrayLike) -> Any:
         at = numbers(x, "The points at which to evaluate a band")
         if self.quantile_range is None:
+            if getattr(x, "dtype", None) == np.float32:  # 33.3 is stored as 33.29999924
+                at = np.maximum(at, widen(x))
             return self.values[np.searchsorted(self.knots, at, side="right")]
         low, high = self.quantile_range
         outside = (at < low - TOLERANCE) | (at > high + TOLERANCE)

@@ -16,6 +16,7 @@ from dqlib.sample.flags import from_flags
 
 #: The tags of the cells that fill in and run the template, which its page does not need.
 SETTINGS = {"instructions", "parameters", "injected-parameters", "analysis"}
+REMEDIES = ("missing", "recode", "order")
 
 
 def analyze(options: Namespace) -> int:
@@ -45,9 +46,9 @@ def analyze(options: Namespace) -> int:
 
 def _parameters(flags: dict[str, Any]) -> dict[str, Any]:
     """The template's parameters."""
-    names = [*own_data.PARAMETERS, *own_data.FURTHER, "file", "order", "unit", "skip", "columns"]
+    names = [*own_data.PARAMETERS, *own_data.FURTHER, "file", "unit", "skip", "columns"]
     return {name: flags[name] for name in names} | {
-        "missing": from_flags(flags["missing"]) if flags["missing"] else None,
+        **{name: flags[name] and from_flags(flags[name], name) for name in REMEDIES},
         "reading": {name: flags[name] for name in own_data.READING if flags[name] is not None},
     }
 
@@ -61,11 +62,11 @@ def _rehearse(parameters: dict[str, Any]) -> list[str]:
     own_data.choose(parameters)  # a large file need not be opened to find these mistakes
     reading = own_data.reading_options(
         parameters["reading"],
-        missing=parameters["missing"],
+        parameters["outcome"],
+        **{name: parameters[name] for name in REMEDIES},
         skip=parameters["skip"],
         columns=parameters["columns"] or needed,
     )
     data = own_data.read(parameters["file"], reading)
-    data = own_data.put_in_order(data, parameters["outcome"], parameters["order"])
     own_data.Description.of(data, *own_data.choose(parameters, data.columns))
     return list(data.columns)

@@ -139,7 +139,13 @@ def _analyze_flags(parser: ArgumentParser) -> None:
 def _question(add: Add) -> None:
     add("--outcome", required=True, metavar="Y", help="a count, score, amount or ordered answer")
     add("--unit", help="of the outcome, for the report: dollars")
-    add("--order", metavar="LIST", help="of a text outcome's values: '[poor, fair, good]'")
+    add(
+        "--order",
+        action="append",
+        metavar="[COLUMN=]LOW,...,HIGH",
+        help="the categories of the outcome, or of a column: --order poor,fair,good; put one "
+        """that holds a comma in quotes: --order 'No,"Yes, often"'""",
+    )
     add("--group", "--treatment", metavar="G", help="the groups to compare")
     add("--baseline", metavar="VALUE", help="the group that is subtracted (default: the first)")
     add("--covariates", metavar="F", help="a formula, run as code, or a list: '[age, home town]'")
@@ -154,8 +160,8 @@ def _question(add: Add) -> None:
         "--subset",
         action="append",
         metavar="COLUMN=VALUE,...",
-        help="analyse only these rows, and keep the design whole: --subset race=White,Black; "
-        "repeat it for more columns",
+        help="analyse only these rows, and keep the design whole: --subset race=White,Black or "
+        '--subset "age>=65"; repeat it for more conditions',
     )
     add(
         "--analysis",
@@ -166,8 +172,10 @@ def _question(add: Add) -> None:
 
 def _design(add: Add) -> None:
     add("--weights", metavar="W", help="the sampling weights")
+    add("--frequencies", metavar="N", help="how many observations each row stands for")
     add("--cluster", metavar="C", help="the column that names a cluster, or several: school,class")
     add("--strata", metavar="S", help="the strata, in which the clusters are nested")
+    add("--lonely", help="a stratum with one cluster: raise (default) or adjust")
     add(
         "--replicates",
         metavar="COLUMNS",
@@ -204,13 +212,19 @@ def _reading(add: Add) -> None:
         help="codes or labels that mean no answer: --missing income=-9,-8 or --missing Refused, "
         "and for negative codes in every column --missing=-9,-8; repeat it for more columns",
     )
+    add(
+        "--recode",
+        action="append",
+        metavar="COLUMN=OLD:NEW,...",
+        help="new values for codes or labels: --recode days=88:0; repeat it for more columns",
+    )
     add("--header", type=int, metavar="LINE", help="the line with the column names")
     add("--skip", type=int, metavar="N", help="the lines below the header that are not data")
     add("--columns", metavar="LIST", help="read only these (default: those that the analysis uses)")
     add("--encoding", help="of the file's text, such as cp1250")
     add("--delimiter", help="of a text file")
     add("--decimal", help="the decimal mark: . or ,")
-    add("--table", help="the sheet of a workbook, the data frame of an .rda, the member of a .zip")
+    add("--table", help="the sheet of a workbook, a table of an .rda or .xpt, a file in a .zip")
     add(
         "--no-labels",
         dest="labels",

@@ -76,6 +76,7 @@ class Fitting:
     cells: Mapping[Any, Cells]
     outcome: tuple[Array, Array]  # its distinct values, and each row's position among them
     weights: Array
+    counts: Array  # the observations in each row
     model: str
     thresholds: Array
     resampling: Resampling
@@ -133,7 +134,7 @@ class Fitting:
 
     def _sums(self, cells: Cells, level: Array) -> CellSums:
         return CellSums.of(
-            cells, level, self.weights, self.resampling.unit, self.resampling.n_units
+            cells, level, self.weights, self.resampling.unit, self.resampling.n_units, self.counts
         )
 
     def _fit_each_threshold(self, model: DistributionRegression) -> DistributionRegression:

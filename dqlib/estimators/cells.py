@@ -105,11 +105,19 @@ class CellSums:
 
     @classmethod
     def of(
-        cls, cells: Cells, level: Array, weights: Array, unit: Array, n_units: int
+        cls,
+        cells: Cells,
+        level: Array,
+        weights: Array,
+        unit: Array,
+        n_units: int,
+        counts: Array | None = None,
     ) -> "CellSums":
         def adder(position: Array, rows: Array, size: int) -> sparse.csr_array:
             # With a mean weight of one, the log-likelihood measures distance in standard errors.
             scaled = weights[rows] / weights[rows].mean()
+            if counts is not None:
+                scaled *= counts[rows].mean()
             if size == 1:
                 return sparse.csr_array(np.bincount(unit[rows], scaled, n_units)[None])
             by_unit = sparse.csc_array((scaled, (position, unit[rows])), shape=(size, n_units))

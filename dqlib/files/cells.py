@@ -91,14 +91,19 @@ class Cells:
             and any(alone.intersection(pair) for pair in pairs)
         )
 
-    def parse(self, decimal: str, keep_lists: bool) -> pd.Series:
-        """Numbers if every cell is a number. Otherwise text, so that nothing is lost."""
+    def parse(self, decimal: str, keep_lists: bool, recoded: bool) -> pd.Series:
+        """Numbers if every cell is a number. Otherwise text, so that nothing is lost.
+
+        A column that is to be `recoded` has its numbers read even beside words.
+        """
         values: dict[int, Any]
         if keep_lists and self.holds_lists():
             values = {i: str(cell) for i, cell in self.distinct.items()}
         else:
             values = {i: _number(cell, decimal) for i, cell in self.distinct.items()}
-            if None in values.values():
+            if recoded:
+                values = {i: self.distinct[i] if x is None else x for i, x in values.items()}
+            elif None in values.values():
                 # Numbers beside a stray word get a decimal point, so that only the word is blamed.
                 values = {
                     i: str(x if isinstance(x, float) and decimal == "," else self.distinct[i])

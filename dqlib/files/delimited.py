@@ -173,6 +173,7 @@ def _read(file: TextFile, reading: Reading) -> list[Column]:
     for column in texts.values():
         _check_decoded(file, column)
 
+    recoded = {each.position for each in wanted if each.recode}
     careful = {
         each.position: Cells.of(texts.pop(each.position), each.missing)
         for each in wanted
@@ -181,7 +182,9 @@ def _read(file: TextFile, reading: Reading) -> list[Column]:
     decimal = reading.decimal or _decimal(source, plain, careful)
     values = texts | {k: numbers.finish(lines) for k, numbers in plain.items()}
     for position in list(careful):
-        values[position] = careful.pop(position).parse(decimal, keep_lists=not reading.decimal)
+        values[position] = careful.pop(position).parse(
+            decimal, keep_lists=not reading.decimal, recoded=position in recoded
+        )
     if source.has_row_names and not values[0].is_unique:
         width = source.layout.least - 1
         replace(source.layout, least=width, most=width).check(
@@ -229,6 +232,8 @@ def _as_text(cells: pa.Array) -> pa.Array:
 
 def _is_prose(column: pd.Series, wanted: Wanted) -> bool:
     """Whether a column starts with mostly words or long ids, and so needs no closer look."""
+    if wanted.recode:
+        return False
     start = int(np.argmax(column.notna()))
     cells = column.iloc[start : start + 200].dropna().unique()
     first = [cell for cell in cells if cell not in wanted.missing]
@@ -287,6 +292,8 @@ def _find_delimiter(text: str) -> str:
         return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
 
     lines = [line for line in text[:100_000].split("\n")[:200] if line.strip()]
+    if lines and re.fullmatch(r'"[^"]*"( "[^"]*")+', lines[0]):
+        return " "  # as R's write.table saves by default
     best = max(DELIMITERS, key=regularity)  # in a tie, the comma is the likeliest to be data
     one_column = regularity(best) < len(lines) / 2 or (
         best == ","

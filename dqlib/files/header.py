@@ -95,17 +95,46 @@ def _find_header(rows: list[Row]) -> Row:
     first = int(np.argmax(counts >= typical))
     if _is_surveymonkey(rows[1], rows[2:]):
         return rows[0]  # a question with several columns is named above its first only
-    if not rows[first].all_words():  # data, perhaps, below a header that leaves names blank
+    later = rows[first + 1 :]
+    if not rows[first].all_words() or _recurs(rows[first], later):
+        # This is data, perhaps, below a header that leaves names blank.
         for row, count in zip(rows[:first], counts, strict=False):
-            unnamed_index = count == typical - 1 and row.cells[0] == ""
-            if row.all_words() and (count >= max(typical / 2, 2) or unnamed_index):
+            if row.all_words() and (count >= max(typical / 2, 2) or _lacks_row_names(row, rows)):
                 return row
+    elif first == 1 and _lacks_row_names(rows[0], rows) and all(row.all_words() for row in later):
+        _check_is_title(rows[0], rows[1])
     if not any(map(is_word, rows[first].filled())):
         raise InputError(
             f"line {rows[first].line} holds numbers where column names are expected. Add a "
             "line of names, or give their line with header=."
         )
     return rows[first]
+
+
+def _recurs(row: Row, later: list[Row]) -> bool:
+    """Whether a word turns up again in its column, as answers do and names do not."""
+    others = [other for other in later if other.cells != row.cells]  # a header may be repeated
+    filled = [k for k, cell in enumerate(row.cells) if cell != ""]
+    return any(other.cell(k) == row.cells[k] for k in filled for other in others)
+
+
+def _lacks_row_names(header: Row, rows: list[Row]) -> bool:
+    """Whether a line names every column but the first, as R and pandas write it."""
+    below = [row for row in rows if row.line > header.line]
+    if header.cells[0] == "":
+        return len(header.filled()) == len(header.cells) - 1
+    is_one_short = all(len(row.cells) == len(header.cells) + 1 for row in below)
+    return is_one_short and len({row.cells[0] for row in below}) == len(below)
+
+
+def _check_is_title(above: Row, row: Row) -> None:
+    """In a table of words that never recur, nothing shows which line holds the names."""
+    if len(above.filled()) > 1 and row.line == above.line + 1:
+        raise InputError(
+            f"lines {above.line} and {row.line} both look like column names. Give header="
+            f"{above.line} if the first column holds the names of rows, or header={row.line} if "
+            f"line {above.line} is a title."
+        )
 
 
 def _exported_lines(below: list[Row]) -> int:

@@ -4,8 +4,14 @@ rdata parses the file. Only the columns that are wanted are converted, so that a
 column or a broken object elsewhere in the file is no obstacle.
 """
 
+import bz2
+import gzip
+import lzma
+import re
 import warnings
-from collections.abc import Iterator
+import zoneinfo
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +19,26 @@ import numpy as np
 import pandas as pd
 
 from dqlib.errors import InputError
-from dqlib.files.table import Column, Reading, Wanted
+from dqlib.files.table import IMPOSSIBLE_DATE, Column, Reading, Wanted
 from dqlib.files.text import Guesser
 
 #: R's flags on a string.
 LATIN1_FLAG, UTF8_FLAG = 1 << 2, 1 << 3
+#: R's flag on an object that has attributes.
+ATTRIBUTES_FLAG = 1 << 9
+PACKINGS: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+}
+#: The seconds in a unit of each class of dates. They count from the start of 1970.
+SECONDS = {"Date": 86_400, "POSIXct": 1}
 VECTORS = ("LGL", "INT", "REAL", "CPLX", "STR")
 NOT_A_VECTOR = "is a list or a matrix in R, and cannot be analysed. Make it a plain column."
 
 
 def read(path: Path, reading: Reading) -> list[Column]:
-    import rdata
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown file type|Wrong extension")
-        content = rdata.parser.parse_file(path).object
+    content = _parse(path)
     converter = _Converter(reading.encoding)
     objects = dict(converter.pairs(content)) if _kind(content) == "LIST" else {path.stem: content}
     frames = {name: x for name, x in objects.items() if "data.frame" in converter.classes(x)}
@@ -40,6 +51,54 @@ def read(path: Path, reading: Reading) -> list[Column]:
     columns = [converter.column(frame.value[each.position], each, index) for each in wanted]
     converter.guesser.report()
     return columns
+
+
+def _parse(path: Path) -> Any:
+    """The file's objects, as rdata parses them once two of its gaps are filled."""
+    from rdata import parser
+
+    def sequence(state: Any) -> tuple[Any, np.ndarray]:
+        """R's short form of 1:n. rdata loses the last two values of one that falls."""
+        count, start, step = map(int, state.value)
+        info = replace(state.info, type=parser.RObjectType.INT)
+        return info, (start + step * np.arange(count)).astype(np.int32)
+
+    compact = {**parser.DEFAULT_ALTREP_MAP, b"compact_intseq": sequence}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unknown file type|Wrong extension")
+        try:
+            return parser.parse_file(path, altrep_constructor_dict=compact).object
+        except NotImplementedError as error:
+            if "RAW" not in str(error):
+                raise
+            return _parse_with_raw_vectors(path, compact)
+
+
+def _parse_with_raw_vectors(path: Path, compact: dict[bytes, Any]) -> Any:
+    """rdata stops at a vector of bytes, wherever in the file it is, and has no option for it."""
+    from rdata.parser import RObject, RObjectInfo, RObjectType
+    from rdata.parser._xdr import ParserXDR
+
+    class Parser(ParserXDR):
+        def parse_R_object(self, *arguments: Any, **options: Any) -> Any:
+            start, flags = self.file.tell(), self.parse_int()
+            if flags & 0xFF != RObjectType.RAW.value or options.get("info_int") is not None:
+                self.file.seek(start)
+                return super().parse_R_object(*arguments, **options)
+            values = np.frombuffer(self.parse_string(self.parse_int()), np.uint8)
+            has_attributes = bool(flags & ATTRIBUTES_FLAG)
+            attributes = self.parse_R_object(*arguments) if has_attributes else None
+            info = RObjectInfo(RObjectType.INT, False, has_attributes, False, 0, 0)
+            return RObject(info, values.astype(np.int32), attributes)
+
+    data = path.read_bytes()
+    for mark, unpack in PACKINGS.items():
+        data = unpack(data) if data.startswith(mark) else data
+    header = re.match(rb"(RDX[23]\n)?X\n", data)
+    if header is None:
+        raise InputError("it holds a raw vector. Save it in R's default format, or without that.")
+    body = memoryview(data)[header.end() :]
+    return Parser(body, expand_altrep=True, altrep_constructor_dict=compact).parse_all().object
 
 
 def _kind(node: Any) -> str:
@@ -92,16 +151,39 @@ class _Converter:
         if _kind(node) not in VECTORS or len(node.value) != len(index):
             return Column(wanted, pd.Series("an R object", index), fault=NOT_A_VECTOR)
         attributes, classes = self.attributes(node), self.classes(node)
+        label = attributes.get("label")
+        title = (
+            " ".join(filter(None, self.vector(label))) if label and _kind(label) == "STR" else ""
+        )
         if "factor" in classes:
             factor = _factor(node.value, self.vector(attributes["levels"]), "ordered" in classes)
-            return Column(wanted, pd.Series(factor, index))
+            return Column(wanted, pd.Series(factor, index), title=title)
         values = pd.Series(self._array(node, classes), index)
+        if unit := next((SECONDS[name] for name in classes if name in SECONDS), None):
+            try:
+                return Column(
+                    wanted, self._dates(values.astype(float) * unit, attributes), title=title
+                )
+            except (OverflowError, ValueError):
+                return Column(wanted, values, title=title, fault=IMPOSSIBLE_DATE)
         labels = self._labels(attributes)
+        recoded = wanted.recoded_codes(labels)
         codes = pd.Series(list(labels), dtype=None if labels else values.dtype)
-        answers = codes[~self._is_declared_missing(codes, attributes)]
-        declared = self._is_declared_missing(values, attributes)
+        answers = codes[~self._is_declared_missing(codes, attributes) | codes.isin(recoded)]
+        declared = self._is_declared_missing(values, attributes) & ~values.isin(recoded)
         values = values.mask(declared) if declared.any() else values
-        return Column(wanted, values, {code: labels[code] for code in answers.tolist()})
+        return Column(wanted, values, {code: labels[code] for code in answers.tolist()}, title)
+
+    def _dates(self, seconds: pd.Series, attributes: dict[str, Any]) -> pd.Series:
+        """Dates and times as R shows them: by the clock of their own zone, or else in UTC."""
+        if not (seconds.dropna().abs() < 2.5e11).all():  # past the year 9999
+            raise OverflowError
+        microseconds = (seconds * 1e6).round().to_numpy()
+        dates = pd.Series(microseconds.astype("datetime64[us]"), seconds.index)
+        zones = self.vector(attributes["tzone"]) if "tzone" in attributes else []
+        if zones and zones[0] in zoneinfo.available_timezones():
+            return dates.dt.tz_localize("UTC").dt.tz_convert(zones[0]).dt.tz_localize(None)
+        return dates
 
     def _array(self, node: Any, classes: list[str]) -> Any:
         if _kind(node) == "STR":

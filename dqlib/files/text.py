@@ -123,9 +123,12 @@ class Guesser:
 
 
 def _pieces(path: Path, size: int) -> Iterator[bytes]:
-    with path.open("rb") as stream:
-        while piece := stream.read(size):
-            yield piece
+    """No handle stays open between pieces: a reader that stops early would keep it so."""
+    for start in range(0, path.stat().st_size, size):
+        with path.open("rb") as stream:
+            stream.seek(start)
+            piece = stream.read(size)
+        yield piece
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -63,7 +63,9 @@ def picture(figure: Figure, description: str) -> Image:
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
     plt.close(figure)  # or the notebook shows it again when the cell ends
-    return Image(png.getvalue(), width=round(96 * figure.get_figwidth()), alt=description)
+    width = round(96 * figure.get_figwidth())
+    # Colab's IPython 7 has no argument `alt`; later ones put it into the metadata.
+    return Image(png.getvalue(), width=width, metadata={"alt": description})
 
 
 def table(frame: pd.DataFrame, stub: str, note: str = "") -> Table:

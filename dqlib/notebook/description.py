@@ -15,6 +15,7 @@ from dqlib.bands.steps import Array
 from dqlib.errors import digits
 from dqlib.report.plots import draw_sample
 from dqlib.sample import columns
+from dqlib.sample.formula import REPEATED_ROWS
 from dqlib.sample.rows import Sample
 
 #: The analyses that the template offers, by the name of each one's function.
@@ -47,12 +48,14 @@ class Description:
 
     @classmethod
     def of(cls, data: pd.DataFrame, estimand: str, arguments: dict[str, Any]) -> "Description":
-        return cls(rehearse(data, estimand, arguments).plan.sample, len(data))
+        analysis = rehearse(data, estimand, arguments)
+        origin = analysis.record.origin
+        return cls(analysis.plan.sample, origin.table_rows if origin else len(data))
 
     def rows(self) -> pd.DataFrame:
         sample = self.sample
         dropped = {f"dropped: {why}": count for why, count in sample.dropped.items()}
-        counts = {"in the table": self.table_rows, **dropped, "used": len(sample.rows)}
+        counts = {"in the table": self.table_rows, **dropped, "used": sample.count()}
         return pd.Series(counts).to_frame("rows")
 
     def _groups(self) -> dict[str, Array]:
@@ -72,7 +75,7 @@ class Description:
         sample = self.sample
         outcome = sample.outcome[rows]
         weights = sample.weights[rows]
-        facts: dict[str, Any] = {"rows": len(outcome)}
+        facts: dict[str, Any] = {"rows": sample.count(rows)}
         if sample.clusters is not None:
             facts["clusters"] = len(np.unique(sample.clusters[rows]))
         facts["distinct values"] = len(np.unique(outcome))
@@ -91,7 +94,13 @@ class Description:
 
     def histogram(self) -> Figure:
         sample = self.sample
-        samples = {name: sample.outcome[rows] for name, rows in self._groups().items()}
+        # Very large frequencies are scaled down, which leaves the shares, and the rare values.
+        thinning = min(1, REPEATED_ROWS / sample.count())
+        repeats = np.ceil(sample.counts * thinning).astype(int)
+        samples = {
+            name: np.repeat(sample.outcome[rows], repeats[rows])
+            for name, rows in self._groups().items()
+        }
         return draw_sample(samples, sample.scale.outcome, sample.scale.labels)
 
     def overlap(self) -> pd.DataFrame:
@@ -99,15 +108,19 @@ class Description:
         sample = self.sample
         covariates = sample.covariates
         spans = {
-            name: [_span(sample.frame[covariate][rows]) for covariate in covariates]
+            name: [
+                _span(sample.frame[covariate][rows], sample.counts[rows])
+                for covariate in covariates
+            ]
             for name, rows in self._groups().items()
         }
         return pd.DataFrame(spans, index=covariates)
 
 
-def _span(column: pd.Series) -> str:
+def _span(column: pd.Series, frequencies: Array) -> str:
     if columns.is_numeric(column):
-        low, high, mean = (digits(float(x)) for x in (column.min(), column.max(), column.mean()))
+        average = np.average(column.to_numpy(dtype=float), weights=frequencies)
+        low, high, mean = (digits(float(x)) for x in (column.min(), column.max(), average))
         return f"{low} to {high}, mean {mean}"
-    counts = column.astype(str).value_counts()
+    counts = pd.Series(frequencies).groupby(column.astype(str).to_numpy()).sum()
     return f"{len(counts)} categories, the rarest with {counts.min():,} rows"

@@ -1,6 +1,5 @@
 """The template notebook's parameters as a file to read and a call to an estimand."""
 
-import csv
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -8,14 +7,18 @@ import pandas as pd
 
 from dqlib.errors import InputError, check_choice
 from dqlib.files.read import read_table
+from dqlib.files.table import checked_order
+from dqlib.files.values import in_order
 from dqlib.names import fold, resolve
 from dqlib.notebook import as_value
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import write_outputs
 from dqlib.sample import columns
-from dqlib.sample.flags import from_flags
+from dqlib.sample.flags import EVERY_COLUMN, from_flags, split_items
 from dqlib.sample.formula import columns_used
+from dqlib.sample.labels import ORDERED_KEY, labels_of, remember
 from dqlib.sample.published import replicate_columns
+from dqlib.sample.subset import parse_conditions
 
 __all__ = ["PARAMETERS", "Description", "choose", "put_in_order", "read", "write_outputs"]
 
@@ -38,7 +41,8 @@ CLUES = {
 #: The parameters that say what is compared. The others are options.
 QUESTION = ("outcome", "group", "treatment", "instrument", "covariates", "reference", "shift")
 #: Parameters that name a column or a group, and so stay as they were typed.
-COLUMNS = ("outcome", "group", "weights", "cluster", "strata", "replicates", "instrument", "by")
+DESIGN = ("weights", "frequencies", "strata", "cluster")
+COLUMNS = ("outcome", "group", "instrument", "by", *DESIGN, "replicates")
 NAMES = (*COLUMNS, "baseline", "reference", "over")
 #: Copies of the first template look up each of these among their variables, so none can be added.
 PARAMETERS = [
@@ -47,11 +51,12 @@ PARAMETERS = [
     *("thresholds", "support", "quantile_range", "level", "shape"),
 ]
 FURTHER = ["inference", "strata", "replicates", "replicate_kind", "fay", "subset", "over", "by"]
+FURTHER += ["frequencies", "lonely"]
 READING = ("encoding", "delimiter", "decimal", "header", "table", "labels")
-SELECTING = ("missing", "skip", "columns")
+SELECTING = ("missing", "skip", "columns", "recode", "order")
 
 
-def reading_options(reading: Any = None, **selecting: Any) -> dict[str, Any]:
+def reading_options(reading: Any = None, outcome: Any = None, **selecting: Any) -> dict[str, Any]:
     """The options of `read_table`, from the parameter `reading` and from those of `SELECTING`."""
     options = as_value(reading) or {}
     if not isinstance(options, dict):
@@ -59,13 +64,23 @@ def reading_options(reading: Any = None, **selecting: Any) -> dict[str, Any]:
     for name in options:
         check_choice("reading", name, (*READING, *SELECTING))
     options = options | {k: v for k, v in selecting.items() if as_value(v) is not None}
-    if isinstance(options.get("missing"), str):
-        options["missing"] = from_flags([options["missing"]])
+    for name in ("missing", "recode", "order"):
+        if isinstance(options.get(name), str):
+            options[name] = from_flags([options[name]], name)
+    if "order" in options:
+        options["order"] = _by_column(options["order"], outcome)
     if isinstance(options.get("columns"), str):
-        options["columns"] = _items(options["columns"])
+        options["columns"] = split_items(options["columns"])
     if "skip" in options:
         options["skip"] = as_value(options["skip"])
     return options
+
+
+def _by_column(order: Any, outcome: Any) -> Any:
+    """An order that names no column is the outcome's."""
+    if not isinstance(order, Mapping):
+        return {outcome: order}
+    return {outcome if name == EVERY_COLUMN else name: listed for name, listed in order.items()}
 
 
 def read(file: Any, reading: Any = None) -> pd.DataFrame:
@@ -81,24 +96,15 @@ def read(file: Any, reading: Any = None) -> pd.DataFrame:
 
 
 def put_in_order(data: pd.DataFrame, outcome: Any, order: Any) -> pd.DataFrame:
-    """The data with the outcome as categories in this `order`, if one is given."""
-    if (labels := as_value(order)) is None:
-        return data
-    column = columns.find(data, outcome, "outcome")
-    ordered = data.copy()
-    labelled = column.astype(object).map(places_in_order(column, labels))
-    ordered[column.name] = pd.Categorical(labelled, labels, ordered=True)
+    """A table that is already in memory, with the `order` that `read_table` gives a file."""
+    given = reading_options(outcome=outcome, order=order).get("order")
+    ordered = data.copy() if given else data
+    for name, listed in checked_order(given).items():
+        column = columns.find(data, name, "ordered")
+        labels = labels_of(data.attrs, column.name)
+        ordered[column.name] = in_order(column, labels, listed, names=labels)
+        remember(ordered.attrs, ORDERED_KEY, column.name, True)
     return ordered
-
-
-def places_in_order(column: pd.Series, labels: Any) -> dict[Any, Any]:
-    """For each of a column's values, the one of the `labels` that spells it."""
-    if not isinstance(labels, list | tuple) or len(set(map(fold, labels))) < len(labels):
-        raise InputError(
-            f"order={labels!r} must list each category once, as in [poor, fair, good]."
-        )
-    values = column.dropna().unique().tolist()
-    return {value: resolve(value, labels, "place in order for") for value in values}
 
 
 def choose(variables: Mapping[str, Any], names: Collection[Any] = ()) -> tuple[str, dict[str, Any]]:
@@ -121,7 +127,7 @@ def choose(variables: Mapping[str, Any], names: Collection[Any] = ()) -> tuple[s
     if _is_typed(given.get("shift")):
         given["shift"] = _shift(given["shift"])
     if _is_typed(given.get("subset")):
-        given["subset"] = _subset(given["subset"])
+        given["subset"] = parse_conditions(_pairs(given["subset"]))
     for name in ("cluster", "replicates"):
         if isinstance(given.get(name), str):
             given[name] = _one_or_several(given[name], names)
@@ -137,8 +143,7 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def columns_needed(arguments: Mapping[str, Any], names: list[str]) -> list[str]:
     """Those of a file's columns that a call with these arguments reads."""
     needed = columns_used(arguments.get("covariates"), names)
-    roles = ("outcome", "group", "by", "treatment", "instrument", "weights", "strata", "cluster")
-    for role in roles:
+    for role in ("outcome", "group", "by", "treatment", "instrument", *DESIGN):
         given = arguments.get(role, [])
         listed = given if isinstance(given, list) else [given]
         needed += [resolve(name, names, f"{role} column") for name in listed]
@@ -174,17 +179,10 @@ def _pairs(typed: str | list[str]) -> list[str]:
     return [typed] if isinstance(typed, str) else typed
 
 
-def _items(text: str) -> list[str]:
-    """The items of "a,b" or "[a, b]", as text. One that holds a comma stands in double quotes."""
-    if isinstance(listed := as_value(text), list):
-        return [str(item) for item in listed]
-    return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
-
-
 def _one_or_several(text: str, names: Collection[Any]) -> str | list[str]:
     """A list of columns if the text spells one. A name or a pattern may hold commas too."""
     known = set(map(fold, names))
-    items = _items(text)
+    items = split_items(text)
     is_list = fold(text) not in known and any(fold(item) in known for item in items)
     return items if is_list else text
 
@@ -195,16 +193,3 @@ def _shift(typed: str | list[str]) -> dict[str, float]:
         return {name.strip(): float(amount) for name, _, amount in pairs}
     except ValueError:
         raise InputError(f"shift={typed!r} must be COLUMN=AMOUNT, as in age=1.") from None
-
-
-def _subset(typed: str | list[str]) -> dict[str, list[str]]:
-    subset: dict[str, list[str]] = {}
-    for condition in _pairs(typed):
-        name, _, values = (part.strip() for part in condition.partition("="))
-        if not values or name.endswith(("<", ">", "!")):
-            raise InputError(
-                f"subset={condition!r} must list the values to keep, as in race=White,Black. For "
-                "another condition, make a column that tells which rows meet it."
-            )
-        subset.setdefault(name, []).extend(_items(values))
-    return subset

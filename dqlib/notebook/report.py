@@ -19,26 +19,30 @@ from dqlib.report.phrases import paragraph, paragraphs
 from dqlib.result import BAND_OPTIONS, Result
 from dqlib.sample import columns
 
+#: The warnings that a column does not mean what it was taken to.
+MISREAD = ("non-answers", "code-as-amount", "order", "aggregated", "unused-weight")
+
 
 class Log:
     """What was read, so that a report tells of what really ran."""
 
     def __init__(self, file: Any, reading: Any, *, outcome: Any, order: Any, **selecting: Any):
-        options = own_data.reading_options(reading, **selecting)
+        options = own_data.reading_options(reading, outcome, order=order, **selecting)
+        has_file = as_value(file) is not None
+        in_memory = {} if has_file else options.pop("order", {})
         with warnings.catch_warnings(record=True, action="always") as caught:
             table = own_data.read(file, options)
         self.warnings = [str(each.message) for each in caught if each.category is InferenceWarning]
         for message in self.warnings:
             warn(message)
-        self._lines = script.reading_lines(None if as_value(file) is None else file, options)
-        self._data = own_data.put_in_order(table, outcome, order)
-        if (labels := as_value(order)) is not None:
-            column = columns.find(table, outcome, "outcome")
-            places = own_data.places_in_order(column, labels)
-            self._lines += script.ordering_lines(column, places, labels)
+        self._lines = script.reading_lines(file if has_file else None, options)
+        self._data = own_data.put_in_order(table, outcome, in_memory or None)
+        for name in in_memory:
+            self._lines += script.ordering_lines(columns.find(self._data, name, "ordered"))
 
     def data(self) -> pd.DataFrame:
-        return self._data.copy()
+        """From pandas 3 on, a shallow copy is as safe, and needs no memory."""
+        return self._data.copy(deep=pd.__version__.startswith("2."))
 
     def lines_that_make(self, data: pd.DataFrame | None) -> list[str]:
         changes = [] if self._data.equals(data) else ["# Your own changes to the data go here."]
@@ -71,10 +75,10 @@ class Report:
     def opening(self, out: Any = None) -> None:
         """The finding, the warnings and the figure. With a folder `out`, also write the files."""
         subject = self._subject
-        codes = [each for each in self._fit.warnings if each.code == "non-answers"]
+        codes = [each for each in self._fit.warnings if each.code in MISREAD]
         others = [each for each in (*self._log.warnings, *self._fit.warnings) if each not in codes]
         display(blocks.title(subject.title))
-        # Codes that were taken for answers spoil every number, so they come before any.
+        # A column that was misread spoils every number, so that comes before any.
         display(*map(blocks.warning, codes))
         display(paragraphs(*describe.findings(subject)))
         display(*map(blocks.warning, others))

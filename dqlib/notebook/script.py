@@ -20,11 +20,9 @@ def reading_lines(file: Any, options: Mapping[str, Any]) -> list[str]:
     return [_call("data = dq.read_table", [repr(str(file)), *_keywords(options)])]
 
 
-def ordering_lines(column: pd.Series, places: Mapping[Any, Any], labels: list[Any]) -> list[str]:
+def ordering_lines(column: pd.Series) -> list[str]:
     cells = f"data[{native(column.name)!r}]"
-    is_respelled = any(value != label for value, label in places.items())
-    values = f"{cells}.astype(object).map({dict(places)!r})" if is_respelled else cells
-    arguments = [values, repr(list(labels)), "ordered=True"]
+    arguments = [cells, repr(column.cat.categories.tolist()), "ordered=True"]
     return ["import pandas as pd", _call(f"{cells} = pd.Categorical", arguments)]
 
 

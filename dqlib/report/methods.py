@@ -60,7 +60,7 @@ def how_to_read(subject: Subject) -> str:
 def methods(subject: Subject, *, version: str, formula: str | None) -> str:
     """A paragraph for a paper. The `formula` is that of the covariates, if they had one."""
     low, high = subject.quantile_range
-    weights = subject.record.sampling.weights
+    weights, frequencies = subject.record.sampling.weights, subject.record.sampling.frequencies
     bands = (
         f"We inverted uniform confidence bands for the distribution "
         f"function{'s' if subject.contrasts else ''} into {100 * subject.level:g}% bands that hold "
@@ -78,6 +78,7 @@ def methods(subject: Subject, *, version: str, formula: str | None) -> str:
     )
     return paragraph(
         _estimates(subject, formula),
+        f"Each row of the table counts as often as {frequencies} says." if frequencies else "",
         f"Rows are weighted by {weights}." if weights else "",
         bands,
         refined if subject.inference == "refined" else "",

@@ -127,7 +127,8 @@ class Bootstrap:
 
     def _identity(self) -> Iterator[Array]:
         """What decides the draws, besides the units, the scheme and the seed."""
-        yield from ()
+        if self.pool_sizes is not None and self.pool_sizes.sum() > len(self.unit):
+            yield self.pool_sizes  # they are frequencies, and do not follow from the units
 
     def _trouble(self, estimate: Estimates, blocks: list[Estimates]) -> Iterator[Note]:
         failed = sum(block.failed for block in blocks)

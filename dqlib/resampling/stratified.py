@@ -25,11 +25,20 @@ class Survey:
     weights: Array  # of each row of the sample
     stratum: Array  # of each unit that holds a row of the sample
     sampled: Array  # the number of units in each stratum, with those that hold no row of the sample
+    frequencies: Array | None = None  # the observations in each row of the sample
+    is_pooled: bool = False  # those were sampled one by one, so a unit here stands for several
 
     @property
+    def sizes(self) -> Array:
+        """The sampled units that each unit here stands for."""
+        if self.is_pooled and self.frequencies is not None:
+            return self.frequencies
+        return np.broadcast_to(1, len(self.stratum))
+
+    @cached_property
     def absent(self) -> Array:
         """The number of units in each stratum that hold no row of the sample."""
-        return np.asarray(self.sampled - np.bincount(self.stratum))
+        return np.asarray(self.sampled - np.bincount(self.stratum, self.sizes).astype(np.int64))
 
     def holds(self, rows: Array) -> Array:
         """Which units hold any of these rows of the sample."""
@@ -42,9 +51,10 @@ class Survey:
         matched pairs has 19, and not 0. The strata's degrees are pooled by Satterthwaite's
         formula, with the variances that independent rows would give them.
         """
-        holding = np.bincount(self.stratum[self.holds(rows)], minlength=len(self.sampled))
+        holding = np.bincount(self.stratum, self.sizes * self.holds(rows), len(self.sampled))
         degrees = np.clip(holding, 1, self.sampled - 1)
-        variances = np.bincount(self.stratum[self.unit], rows * self.weights**2)
+        squares = self.weights**2 / (1 if self.frequencies is None else self.frequencies)
+        variances = np.bincount(self.stratum[self.unit], rows * squares)
         pooled = variances.sum() ** 2 / np.sum(variances**2 / degrees)
         return float(min(pooled, holding.sum() - 1))
 
@@ -58,6 +68,8 @@ class Stratified(Bootstrap):
 
     def _identity(self) -> Iterator[Array]:
         yield from (self.survey.stratum, self.survey.sampled)
+        if self.survey.is_pooled:
+            yield self.survey.sizes
 
 
 class RaoWu(Stratified):
@@ -71,10 +83,21 @@ class RaoWu(Stratified):
         rng, sampled = self._stream(number), self.survey.sampled
         present = sampled - self.survey.absent
         picks = rng.binomial(sampled - 1, present / sampled)  # the others fall on absent units
-        starts = np.repeat(present.cumsum() - present, picks)
-        picked = self._by_stratum[starts + rng.integers(np.repeat(present, picks))]
-        counts = np.bincount(picked, minlength=self.n_units)
+        if self.survey.is_pooled:
+            counts = self._shared_out(rng, picks)
+        else:
+            starts = np.repeat(present.cumsum() - present, picks)
+            picked = self._by_stratum[starts + rng.integers(np.repeat(present, picks))]
+            counts = np.bincount(picked, minlength=self.n_units)
         return np.asarray(counts * (sampled / (sampled - 1))[self.survey.stratum])
+
+    def _shared_out(self, rng: np.random.Generator, picks: Array) -> Array:
+        """How often the mean observation of each row is picked, without picking them one by one."""
+        sizes, counts = self.survey.sizes, np.empty(self.n_units)
+        ends = np.bincount(self.survey.stratum).cumsum()
+        for units, number in zip(np.split(self._by_stratum, ends[:-1]), picks, strict=True):
+            counts[units] = rng.multinomial(number, sizes[units] / sizes[units].sum())
+        return np.asarray(counts / sizes)
 
 
 class Dirichlet(Stratified):
@@ -105,6 +128,6 @@ class Dirichlet(Stratified):
         rng, stratum, sampled = self._stream(number), self.survey.stratum, self.survey.sampled
         # n times a Dirichlet(a, ..., a) variable has the variance (n - 1) / (n a + 1).
         shape = ((sampled - 1) / self._variance - 1) / sampled
-        gammas = rng.standard_gamma(shape[stratum])
+        gammas = rng.standard_gamma(shape[stratum] * self.survey.sizes)
         totals = np.bincount(stratum, gammas) + rng.standard_gamma(shape * self.survey.absent)
-        return np.asarray(gammas * (sampled / totals)[stratum])
+        return np.asarray(gammas / self.survey.sizes * (sampled / totals)[stratum])

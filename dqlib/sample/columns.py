@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from itertools import compress
 from typing import Any
 
@@ -9,12 +10,13 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
 
-from dqlib.bands.steps import Array
+from dqlib.bands.steps import Array, widen
 from dqlib.errors import InputError, listing, native
 from dqlib.limits import MAX_GROUPS
 from dqlib.names import fold, resolve
-from dqlib.sample.flags import as_flag
-from dqlib.sample.labels import non_answer_labels
+from dqlib.sample import scales
+from dqlib.sample.flags import remedy
+from dqlib.sample.labels import non_answer_labels, number_in
 
 #: The most answers that a message lists for putting in order.
 MOST_ANSWERS = 20
@@ -48,14 +50,38 @@ def is_numeric(column: pd.Series) -> bool:
     return is_numeric_dtype(column) and not is_complex_dtype(column)
 
 
-def as_numbers(column: pd.Series, role: str, remedy: str = "") -> Array:
+def widened(column: pd.Series) -> pd.Series:
+    """A column in single precision as the decimals that it stands for. Any other stays as it is."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind == "f":
+        return column.cat.rename_categories(widened(column.cat.categories.to_series()).to_numpy())
+    if column.dtype.kind != "f":
+        return column
+    stored = getattr(column.dtype, "numpy_dtype", column.dtype)
+    values = column.to_numpy(dtype=stored, na_value=np.nan)
+    if stored.itemsize < 8:
+        return pd.Series(widen(values), column.index, name=column.name)
+    # Another program may have widened it. Then every value is a short decimal with false digits.
+    for part in (values[:100], values):
+        with np.errstate(over="ignore"):
+            narrow = part.astype(np.float32)
+        if not np.array_equal(narrow, part, equal_nan=True):
+            return column
+    if np.array_equal(np.rint(values), values, equal_nan=True):
+        return column
+    distinct = widen(pd.unique(narrow))
+    if len(distinct) > 10**5 or not all(x != x or x == float(f"{x:.6g}") for x in distinct):
+        return column
+    return pd.Series(widen(narrow), column.index, name=column.name)
+
+
+def as_numbers(column: pd.Series, role: str, hint: str = "") -> Array:
     """A column with no missing value as finite floats."""
     parsed = column if is_numeric(column) else pd.to_numeric(column.astype(str), errors="coerce")
-    values: Array = parsed.to_numpy(dtype=float)
+    values: Array = widened(parsed).to_numpy(dtype=float)
     if np.isnan(values).any():
         raise InputError(
             f"The {role} {column.name!r} must be numeric, but holds "
-            f"{rows_named(column, np.isnan(values))}. {_advice(column[np.isnan(values)])}{remedy}"
+            f"{rows_named(column, np.isnan(values))}. {hint}{_advice(column, np.isnan(values))}"
         )
     if np.isinf(values).any():
         raise InputError(
@@ -65,10 +91,35 @@ def as_numbers(column: pd.Series, role: str, remedy: str = "") -> Array:
     return values
 
 
-def missing_remedy(name: Any, codes: list[Any]) -> str:
-    """How to make these codes of a column missing when its file is read."""
-    option = {str(name): codes}
-    return f"give read_table missing={option}, or on the command line {as_flag(str(name), codes)}"
+def recode_remedy(column: pd.Series, changes: dict[Any, Any]) -> str:
+    """How to turn some values of a column into numbers, in a file and in memory."""
+    cells = f"data[{native(column.name)!r}]"
+    others = [value for value in column.unique()[:10_000] if value not in changes]
+    as_float = "" if None in map(number_in, others) else ".astype(float)"
+    return (
+        f"{remedy('recode', column.name, changes)}, or for a DataFrame in memory run "
+        f"{cells} = {cells}.astype(object).replace({changes}){as_float}"
+    )
+
+
+def order_remedy(column: pd.Series, order: list[str]) -> str:
+    """How to put the answers of a column in order, in a file and in memory."""
+    cells = f"data[{native(column.name)!r}]"
+    is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    held = {str(x): native(x) for x in (column.cat.categories if is_category else column.unique())}
+    listed = [held[label] for label in order]
+    return (
+        f"{remedy('order', column.name, order)}, or for a DataFrame in memory run "
+        f"{cells} = {cells}.astype('category').cat.set_categories({listed}, ordered=True)"
+    )
+
+
+def numbers_for_words(values: Iterable[Any]) -> dict[str, float]:
+    """The likely numbers of the words among a column's distinct values, non-answers aside."""
+    texts = [str(value) for value in values]
+    words = [text for text in texts if number_in(text) is None]
+    answers = list(compress(words, np.logical_not(non_answer_labels(words))))
+    return scales.likely_numbers(answers, texts)
 
 
 def ticked_options(text: str) -> list[int]:
@@ -79,36 +130,45 @@ def ticked_options(text: str) -> list[int]:
     return options if len(set(options)) == len(options) and max(options) <= MOST_OPTIONS else []
 
 
-def _advice(words: pd.Series) -> str:
+def _advice(column: pd.Series, is_word: Array) -> str:
     """What to do about the cells of a column that are not numbers."""
+    words = column[is_word]
     texts = [str(word) for word in words.unique()[:1000]]
     if lists := [text for text in texts if len(ticked_options(text)) == 2]:
         return (
             f"{lists[0]!r} may list two ticked options, or be a number with a decimal comma. If it "
             "is a number, read the file with decimal=','."
         )
-    return _non_answer_advice(words) or "Correct these or make them missing."
+    advice = [_non_answer_advice(words)]
+    if numbers := numbers_for_words(column.unique()[:10_000]):
+        advice.append(
+            "Words at the ends of a scale can be given their numbers. Check these against the "
+            f"questionnaire, and {recode_remedy(column, numbers)}"
+        )
+    return " ".join(filter(None, advice)) or (
+        "Correct these, give them numbers with read_table's recode=, or make them missing."
+    )
 
 
 def _non_answer_advice(cells: pd.Series) -> str | None:
     texts = [str(cell) for cell in cells.unique()[:1000]]
     if non_answers := list(compress(texts, non_answer_labels(texts))):
-        return f"To make non-answers missing, {missing_remedy(cells.name, non_answers)}."
+        return f"To make non-answers missing, {remedy('missing', cells.name, non_answers)}."
     return None
 
 
 def check_text_is_category(column: pd.Series) -> None:
     """Text becomes categories, which would be silently wrong for numbers with a stray word."""
-    remedy = " If it is a category, wrap it in C() in a formula or make it a pd.Categorical."
+    hint = "If it is a category, wrap it in C() in a formula or make it a pd.Categorical. "
     counts = column.value_counts()
     parsed = pd.to_numeric(counts.index.astype(str), errors="coerce")
     numeric = parsed.notna()
     if not numeric.all() and (counts[numeric].sum() > len(column) / 2 or numeric.sum() >= 10):
-        as_numbers(column, "covariate", remedy)
+        as_numbers(column, "covariate", hint)
     if numeric.all() and (len(counts) >= 10 or (parsed % 1 != 0).any()):
         raise InputError(
             f"The covariate {column.name!r} holds numbers as text ({listing(counts.index, 3)}). "
-            f"Convert it with pd.to_numeric.{remedy}"
+            f"Convert it with pd.to_numeric. {hint}".strip()
         )
     _check_spelling(list(counts.index), "covariate", column.name)
 
@@ -125,17 +185,32 @@ def _check_spelling(values: list[Any], role: str, name: Any) -> None:
 def as_outcome(column: pd.Series) -> tuple[Array, tuple[str, ...]]:
     """The outcome's values, and the labels of 0, 1, 2, ... if it is an ordered category."""
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
-        categories = column.cat.categories
-        if not (is_numeric_dtype(categories) and categories.is_monotonic_increasing):
-            return column.cat.codes.to_numpy(dtype=float), tuple(map(str, categories))
+        return _as_steps(widened(column))
     if not is_numeric(column) and len(words := column.unique()) <= 2:
         codes = {word: YES_NO.get(fold(word), -1) for word in words}
         if set(codes.values()) == {0, 1}:
             labels = tuple(map(str, sorted(codes, key=codes.__getitem__)))
             return column.astype(object).map(codes).to_numpy(dtype=float), labels
     _check_not_unordered(column)
-    remedy = " Give ordered categories as an ordered pd.Categorical, or with --order."
-    return as_numbers(column, "outcome", remedy), ()
+    hint = "Give ordered categories as an ordered pd.Categorical, or with order= or --order. "
+    return as_numbers(column, "outcome", hint), ()
+
+
+def _as_steps(column: pd.Series) -> tuple[Array, tuple[str, ...]]:
+    """Ordered categories as 0, 1, 2, ..., unless they are rising numbers."""
+    categories = column.cat.categories
+    if is_numeric_dtype(categories) and categories.is_monotonic_increasing:
+        return as_numbers(column, "outcome"), ()
+    # A non-answer that no row gives is no step of the scale.
+    is_used = np.bincount(column.cat.codes, minlength=len(categories)) > 0
+    is_step = is_used | np.logical_not(non_answer_labels(list(map(str, categories))))
+    labels = tuple(map(str, categories[is_step]))
+    steps = (np.cumsum(is_step) - 1)[column.cat.codes]
+    numbers = np.array(scales.spelled_numbers(labels) or [None], dtype=float)
+    is_rising = len(numbers) > 1 and (np.diff(numbers) > 0).all()
+    if is_rising and (numbers != np.arange(len(numbers))).any():
+        return numbers[steps], ()
+    return steps.astype(float), labels
 
 
 def _check_not_unordered(column: pd.Series) -> None:
@@ -146,19 +221,22 @@ def _check_not_unordered(column: pd.Series) -> None:
     distinct = (column if is_factor else column.astype(str)).drop_duplicates().sort_values()
     words = pd.Series([str(word) for word in distinct])
     if pd.to_numeric(words, errors="coerce").isna().all() and not any(map(ticked_options, words)):
+        order = scales.likely_order(list(words))
+        advice = f"{advice} " if (advice := _non_answer_advice(column)) else ""
         raise InputError(
             f"The outcome {column.name!r} has {len(words)} values that are not numbers, and no "
-            f"order: {listing(words, MOST_ANSWERS)}. Give ordered categories, from low to high: "
-            'with --order "[low, middle, high]", or as a pd.Categorical with ordered=True. '
-            f"{_non_answer_advice(column) or ''}".strip()
+            f"order: {listing(words, MOST_ANSWERS)}. {advice}Give ordered categories. Check that "
+            f"this list runs from low to high, and {order_remedy(column, order)}"
         )
 
 
-def as_groups(column: pd.Series, role: str) -> tuple[Array, list[Any]]:
+def as_groups(
+    column: pd.Series, role: str, frequencies: Array | None = None
+) -> tuple[Array, list[Any]]:
     """Each row's group as a position in the sorted group values, and those values."""
     if is_numeric(column):
         as_numbers(column, role)
-    codes, uniques = pd.factorize(column, sort=True)
+    codes, uniques = pd.factorize(widened(column), sort=True)
     keys = [native(key) for key in uniques]
     if all(isinstance(key, float) and key.is_integer() for key in keys):
         keys = [int(key) for key in keys]  # one missing value is enough to make codes floats
@@ -169,7 +247,7 @@ def as_groups(column: pd.Series, role: str) -> tuple[Array, list[Any]]:
             f"it needs from 2 to the limit of {MAX_GROUPS}."
         )
     _check_spelling(keys, role, column.name)
-    alone = np.bincount(codes)[codes] == 1
+    alone = np.bincount(codes, frequencies)[codes] == 1
     if alone.any():
         advice = _non_answer_advice(column[alone]) or "Correct or drop it."
         raise InputError(

@@ -4,6 +4,9 @@ The design is read from the whole table. A cluster none of whose rows is analyse
 the same, and that it came up empty is part of the sampling error.
 """
 
+import math
+import re
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,13 +15,16 @@ import pandas as pd
 
 from dqlib.bands.precision import Information
 from dqlib.bands.steps import Array
-from dqlib.errors import InputError, Note, listing
+from dqlib.errors import InputError, Note, listing, native
+from dqlib.names import fold
 from dqlib.resampling.bootstrap import Bootstrap
-from dqlib.resampling.replicates import GivenWeights, jackknife
+from dqlib.resampling.jackknife import jackknife
+from dqlib.resampling.replicates import GivenWeights
 from dqlib.resampling.stratified import Dirichlet, RaoWu, Survey
 from dqlib.sample import columns
+from dqlib.sample.labels import WEIGHT_KEY
 from dqlib.sample.published import Published, published_replicates
-from dqlib.sample.rows import Request, Sample, combinations, is_missing
+from dqlib.sample.rows import Request, Sample, combinations, is_missing, table_counts
 from dqlib.sample.thresholds import nth_from_each_end
 
 #: From this many rows on, identical rows share one draw. Below it there is nothing to gain.
@@ -29,6 +35,14 @@ BATCH_FROM = 10_000
 BATCHES = 2_000
 #: The rows at each end whose weights stand for those of the tail.
 OUTERMOST = 10
+#: What people call the column of a table that holds its counts.
+COUNT_NAME = re.compile(
+    r"_?(n|counts?|cnt|freq|frequency|frequencies|fw|fweight|cases|n_?obs|number|anzahl|effectif)_?"
+)
+#: A table of counts has at most so many rows; and it fills this share of the possible cells.
+MOST_CELLS, FILLED = 100_000, 0.6
+#: A cell comes up once for each category of the columns that are not in use: at most so often.
+MOST_REPEATS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +60,7 @@ class Scheme:
 
     bootstrap: str | Array
     published: Published | None
+    lonely: str = "raise"
     draws: int
     seed: int | None
 
@@ -75,7 +90,7 @@ class Scheme:
     def reweighting(self, sample: Sample, request: Request) -> Reweighting:
         if not isinstance(self.bootstrap, str):
             given = _given_weights(self.bootstrap, sample, table_rows=len(request.data))
-            return Reweighting(given, warnings=list(_doubts(given, sample.clusters)))
+            return Reweighting(given, warnings=list(_doubts(given, sample)))
         if self.published:
             return self._published(self.published, sample, request)
         # Independent weights, unlike a fixed number of picks, need not know of the rows left out.
@@ -83,7 +98,11 @@ class Scheme:
         if request.strata is None and self.name != "jackknife" and not resamples_subset:
             return Reweighting(self._independent(sample))
         survey = _survey(sample, request)
-        return Reweighting(self._within(survey, sample), remarks=_strata_remarks(survey, request))
+        remarks = _strata_remarks(survey, request)
+        if (survey.sampled == 1).any():
+            survey, remark = _with_lonely_strata(survey, sample, request, self.lonely)
+            remarks.append(remark)
+        return Reweighting(self._within(survey, sample), remarks=remarks)
 
     def _independent(self, sample: Sample) -> Bootstrap:
         unit = np.arange(len(sample.rows)) if sample.clusters is None else sample.clusters
@@ -94,6 +113,7 @@ class Scheme:
             n_units=int(unit.max()) + 1,
             refits=self.draws,
             seed=self.seed,
+            pool_sizes=sample.frequencies if sample.clusters is None else None,
         )
 
     def _published(self, published: Published, sample: Sample, request: Request) -> Reweighting:
@@ -128,7 +148,8 @@ class Scheme:
 
 def can_pool(bootstrap: Bootstrap, sample: Sample, request: Request) -> bool:
     """Whether the rows are many, and differ in nothing but their outcome and their groups."""
-    is_plain = sample.clusters is None and sample.design is None and request.weights is None
+    is_unweighted = request.weights is None and request.frequencies is None
+    is_plain = sample.clusters is None and sample.design is None and is_unweighted
     return type(bootstrap) is Bootstrap and is_plain and len(sample.rows) >= POOL_FROM
 
 
@@ -176,10 +197,13 @@ def _given_weights(given: Array, sample: Sample, table_rows: int) -> GivenWeight
     )
 
 
-def _doubts(given: GivenWeights, clusters: Array | None) -> Iterator[Note]:
+def _doubts(given: GivenWeights, sample: Sample) -> Iterator[Note]:
     """Signs that a user's weights are not a bootstrap's, or ignore the clusters."""
     some = given.weights(range(min(given.refits, 20)))
-    variance = float(np.mean(some.var(axis=1, ddof=1) / some.mean(axis=1) ** 2))
+    clusters = sample.clusters
+    # The mean weight of m independent observations has one m-th of the variance.
+    pooled = sample.counts if clusters is None else 1
+    variance = float(np.mean(pooled * some.var(axis=1, ddof=1) / some.mean(axis=1) ** 2))
     if variance < 0.3:
         yield Note(
             "odd-weights",
@@ -200,32 +224,49 @@ def _survey(sample: Sample, request: Request) -> Survey:
     stratum_of_row, sampled = _strata(request)
     unit = np.arange(len(sample.rows)) if sample.clusters is None else sample.clusters
     kept, position = np.unique(stratum_of_row[sample.rows], return_inverse=True)
-    _check_not_alone(sample, request, alone=sampled[kept][position] == 1)
     stratum = np.zeros(unit.max() + 1, dtype=int)
     stratum[unit] = position
-    return Survey(unit=unit, weights=sample.weights, stratum=stratum, sampled=sampled[kept])
+    return Survey(
+        unit=unit,
+        weights=sample.weights,
+        stratum=stratum,
+        sampled=sampled[kept],
+        frequencies=sample.frequencies,
+        is_pooled=sample.frequencies is not None and sample.clusters is None,
+    )
 
 
 def _strata(request: Request) -> tuple[Array, Array]:
     """The stratum of each row of the table, and the number of units in each stratum."""
     data = request.data
     stratum = np.zeros(len(data), dtype=int)
+    counts = table_counts(request)
     if not request.identifiers:
-        return stratum, np.array([len(data)])
+        return stratum, np.array([len(data) if counts is None else counts.sum()])
     ids = pd.concat([columns.find(data, name, "used") for name in request.identifiers], axis=1)
     placed = ~is_missing(ids).any(axis=1).to_numpy()
+    if counts is not None:
+        placed &= counts > 0
     if request.strata is not None:
         stratum[placed] = combinations(ids.iloc[placed, :1])
     stratum_of_unit = stratum[placed]
     if request.clusters:
         first_rows = np.unique(combinations(ids[placed]), return_index=True)[1]
         stratum_of_unit = stratum_of_unit[first_rows]
+    elif counts is not None:
+        return stratum, np.bincount(stratum_of_unit, counts[placed]).astype(np.int64)
     return stratum, np.bincount(stratum_of_unit)
 
 
-def _check_not_alone(sample: Sample, request: Request, alone: Array) -> None:
-    if not alone.any():
-        return
+def _with_lonely_strata(
+    survey: Survey, sample: Sample, request: Request, choice: str
+) -> tuple[Survey, Note]:
+    """Give each stratum with one unit a second one, which holds no row.
+
+    A unit's deviation from the estimate, z, then adds z squared to the variance. That measures it
+    from the whole sample's mean in place of its stratum's, as the usual conservative remedy does.
+    """
+    alone = survey.sampled[survey.stratum[survey.unit]] == 1
     if request.strata is None:
         raise InputError(
             "There is only one cluster in the sample, so its sampling error cannot be estimated."
@@ -234,13 +275,21 @@ def _check_not_alone(sample: Sample, request: Request, alone: Array) -> None:
     lonely = column[alone].unique()
     which = "the stratum" if len(lonely) == 1 else "each of the strata"
     unit = "cluster" if request.clusters else "row"
+    problem = f"There is only one {unit} in {which} {listing(lonely)} of {column.name!r}"
+    if choice == "adjust":
+        remark = (
+            f"{problem}. It is compared with the whole sample in place of its stratum, which tends "
+            "to make the bands a little wide."
+        )
+        return replace(survey, sampled=np.maximum(survey.sampled, 2)), Note("lonely", remark)
     distinct = list(dict.fromkeys(request.identifiers))
     keep_apart = f", with cluster={distinct} to keep the clusters apart" if request.clusters else ""
     raise InputError(
-        f"There is only one {unit} in {which} {listing(lonely)} of {column.name!r}, so its "
-        "sampling error cannot be estimated. If you removed rows from the file, give the whole "
-        "file and choose rows with subset=. Otherwise merge such a stratum with a similar one: "
-        f"give both the same value in a copy of the column, and use that as strata{keep_apart}."
+        f"{problem}, so its sampling error cannot be estimated. The usual conservative remedy is "
+        "lonely='adjust', or on the command line --lonely adjust, which compares it with the "
+        "whole sample. But if you removed rows from the file, give the whole file and choose rows "
+        "with subset=. You can also merge such a stratum with a similar one: give both the same "
+        f"value in a copy of the column, and use that as strata{keep_apart}."
     )
 
 
@@ -250,6 +299,66 @@ def _strata_remarks(survey: Survey, request: Request) -> list[Note]:
     units = f"{survey.sampled.sum():,} {'clusters' if request.clusters else 'rows'}"
     strata = "1 stratum" if len(survey.sampled) == 1 else f"{len(survey.sampled):,} strata"
     return [Note("design", f"The design has {units} in {strata} of {request.strata!r}.")]
+
+
+def weight_cautions(request: Request, sample: Sample, *, has_replicates: bool) -> list[Note]:
+    """Signs of the wrong weights: none where the file has some, or counts in their place."""
+    if request.frequencies is not None or has_replicates:
+        return []
+    if request.weights is None:
+        return _unused_weight(request.data)
+    column = columns.find(sample.frame, request.weights, "weights")
+    if request.clusters or not _looks_aggregated(request.data, sample, column):
+        return []
+    name = native(column.name)
+    text = (
+        f"The table looks aggregated: its {len(column):,} rows were analysed as so many "
+        f"observations, but the weights {name!r} look like counts, and sum to "
+        f"{columns.as_numbers(column, 'weights column').sum():,.0f}. If each row stands for that "
+        "many observations, the bands are far too wide. In place of the weights, give "
+        f"frequencies={name!r}, or on the command line --frequencies {shlex.quote(str(name))}"
+    )
+    return [Note("aggregated", text)]
+
+
+def _unused_weight(data: pd.DataFrame) -> list[Note]:
+    if not (name := data.attrs.get(WEIGHT_KEY)):
+        return []
+    unread = "" if name in data.columns else " Read that column too."
+    text = (
+        f"The file says that it is weighted by {name!r}, but this analysis has no weights.{unread} "
+        f"If that column counts identical cases, give frequencies={name!r}. If it holds sampling "
+        f"weights, give weights={name!r}, or on the command line --weights {shlex.quote(name)}"
+    )
+    return [Note("unused-weight", text)]
+
+
+def _looks_aggregated(data: pd.DataFrame, sample: Sample, weights: pd.Series) -> bool:
+    """Whole weights that are named as counts, or that go with each combination of the values."""
+    if len(weights) > MOST_CELLS:
+        return False
+    counts = columns.as_numbers(weights, "weights column")
+    if (counts % 1 != 0).any() or counts.max() == 1:
+        return False
+    if COUNT_NAME.fullmatch(fold(weights.name)):
+        return True
+    used = sample.frame.drop(columns=weights.name)
+    if used.shape[1] > 1:
+        is_table = _fills_a_grid(used, MOST_REPEATS)
+    else:  # every value of a scale, equally often
+        steps = np.diff(sample.distinct[0])
+        is_scale = len(steps) > 1 and np.mean(np.isclose(steps, steps.min())) > FILLED
+        is_table = is_scale and _fills_a_grid(used, MOST_REPEATS)
+    others = data.drop(columns=weights.name)
+    return is_table or (1 < others.shape[1] <= 8 and _fills_a_grid(others.astype(str), 1))
+
+
+def _fills_a_grid(keys: pd.DataFrame, most_repeats: int) -> bool:
+    """Whether most combinations of the columns' values occur, and each equally often."""
+    repeats = pd.util.hash_pandas_object(keys, index=False).value_counts()
+    possible = math.prod(int(count) for count in keys.nunique())
+    is_even = repeats.min() == repeats.max() <= most_repeats
+    return bool(is_even and len(repeats) > FILLED * possible)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -279,28 +388,31 @@ def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Si
     totals = (sample.weights if sample.influence is None else sample.influence)[rows]
     if sample.clusters is not None:
         totals = np.bincount(sample.clusters[rows], totals)
-    units = int(np.count_nonzero(totals))
+    # Without clusters, a row's observations are units of their own, and share its weight.
+    sizes = sample.counts[rows] if sample.clusters is None else totals > 0
+    units = int(sizes.sum())
     if units == 1:
         raise InputError(
             f"There is only one cluster in {name}, so its sampling error cannot be estimated."
         )
-    effective = float(totals.sum() ** 2 / (totals**2).sum())  # Kish's
-    df = _df(effective, rows=int(rows.sum()))
+    effective = float(totals.sum() ** 2 / (totals**2 / np.maximum(sizes, 1)).sum())  # Kish's
+    df = _df(effective, rows=sample.count(rows))
     return Size(
         group=name,
         units=units,
         clustered=sample.clusters is not None,
         effective=effective,
         df=min(df, bootstrap.degrees_of_freedom(rows)),
-        tail_rows=_tail_rows(sample.outcome[rows], sample.weights[rows]),
+        tail_rows=_tail_rows(sample, rows),
     )
 
 
-def _tail_rows(outcome: Array, weights: Array) -> tuple[float, float]:
+def _tail_rows(sample: Sample, rows: Array) -> tuple[float, float]:
     """The total weight over that of a row at the bottom, and at the top."""
-    bottom, top = nth_from_each_end(outcome, min(OUTERMOST, len(outcome)))
+    outcome, weights, counts = sample.outcome[rows], sample.weights[rows], sample.counts[rows]
+    bottom, top = nth_from_each_end(sample, rows, min(OUTERMOST, int(counts.sum())))
     low, high = (
-        float(weights.sum() / np.average(weights[tail], weights=weights[tail]))
+        float(weights.sum() / np.average(weights[tail] / counts[tail], weights=weights[tail]))
         for tail in (outcome <= bottom, outcome >= top)
     )
     return low, high

@@ -1,38 +1,34 @@
-"""Covariates, given as a formula or as a list of columns, to a sparse design matrix.
-
-Habits from other tools that would fit another model in silence are refused.
-"""
+"""Covariates, given as a formula or as a list of columns, to a sparse design matrix."""
 
 import ast
+import inspect
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sized
+from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import ASTNode, Factor, Term, Token
+from formulaic.errors import DataMismatchWarning
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 from scipy import sparse
 
+from dqlib.bands.steps import Array
 from dqlib.errors import InputError, check_size, listing
 from dqlib.estimators.cells import Design
-from dqlib.limits import MAX_COLUMNS, MAX_WORKING
+from dqlib.limits import MAX_COLUMNS, MAX_STORED, MAX_WORKING
 from dqlib.names import fold, resolve
-from dqlib.sample import columns
+from dqlib.sample import columns, syntax
 
 SETTINGS = {"output": "sparse", "ensure_full_rank": False, "na_action": "ignore"}
+#: Frequencies that sum to more are scaled down in proportion before rows are repeated by them.
+REPEATED_ROWS = 200_000
 ID_ADVICE = "Is it an id? Leave it out or merge its values; an id belongs in cluster=."
-QUOTED = re.compile(r"`([^`]*)`|\bQ\(\s*(['\"])(.*?)\2\s*\)")
-#: R's factor(k) and as.factor(k), fixest's i(k), and Stata's i.k and ib2.k.
-FOREIGN_CATEGORY = re.compile(
-    r"(?<![\w.])(?:(?:as\.factor|as_factor|factor|i)\(\s*([^(),]+?)\s*[,)]|(?:i|ib\d+|ibn)\.(\w+))"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +44,30 @@ class Covariates:
             labels = dict.fromkeys(column.name for column in found)
             sources = {f"x{position}_": label for position, label in enumerate(labels)}
             return cls(SimpleFormula(Formula(list(sources))), sources, True) if sources else None
-        formula, variables = _parse(covariates, data.columns)
+        formula, variables = syntax.parse(covariates, data.columns)
         sources = {name: columns.find(data, name, "covariate").name for name in variables}
 
         def is_dummy(name: str) -> bool:
             return name in sources and _is_dummy(data[sources[name]])
 
-        _refuse_lost_squares(covariates, is_own_square=is_dummy)
+        syntax.refuse_lost_squares(covariates, is_own_square=is_dummy)
         return cls(formula, sources, False)
 
-    def design(self, frame: pd.DataFrame, shift: Mapping[Any, float] | None = None) -> Design:
+    def design(
+        self,
+        frame: pd.DataFrame,
+        shift: Mapping[Any, float] | None = None,
+        frequencies: Array | None = None,
+    ) -> Design:
         """The design of complete rows and, through the same transforms, of the shifted rows."""
+        if frequencies is not None:
+            # A median or a spline's knots are those of the observations, so the rows are repeated.
+            thinning = min(1, REPEATED_ROWS / frequencies.sum())
+            repeats = np.maximum(np.rint(frequencies * thinning), 1).astype(int)
+            repeated = self.design(frame.iloc[np.repeat(np.arange(len(frame)), repeats)], shift)
+            first = repeats.cumsum() - repeats
+            moved_rows = None if repeated.shifted is None else repeated.shifted[first]
+            return replace(repeated, matrix=repeated.matrix[first], shifted=moved_rows)
         table = pd.DataFrame(
             {name: _prepared(frame[label]) for name, label in self.sources.items()}, frame.index
         ).reset_index(drop=True)
@@ -94,29 +103,29 @@ class Covariates:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
-                return spec.get_model_matrix(table, context={"C": _bounded_category}, **settings)
+                return spec.get_model_matrix(table, context=BOUNDED, **settings)
         except DataMismatchWarning:
             raise InputError(
                 "A covariate in C() takes a value outside its categories, through levels= or a "
                 "shift. The model cannot predict there; shift a numeric term instead."
             ) from None
         except Exception as error:  # a formula is the user's code, and can fail in any way
-            cause = self._likely_cause(table) or _first_line(error)
+            cause = self._likely_cause(table) or syntax.first_line(error)
             raise InputError(f"The covariates cannot be built: {cause}.") from None
 
     def _likely_cause(self, table: pd.DataFrame) -> str | None:
         """Found by trial, since the wording of an error changes with the libraries' versions."""
         for factor in (factor for term in self.formula for factor in term.factors):
             if factor.eval_method is Factor.EvalMethod.PYTHON and _fails(factor.expr, table):
-                if any(isinstance(node, ast.BitXor) for node in _python_nodes(factor)):
+                if any(isinstance(node, ast.BitXor) for node in syntax.python_nodes(factor)):
                     return "write a power with **, not ^"
                 if not _fails(f"C({factor.expr})", table):
                     return "a term gives text; wrap it in C()"
         return None
 
     def _levels(self, factor: Factor, table: pd.DataFrame, frame: pd.DataFrame) -> int:
-        """How many dummies a factor makes, or 1 if it is a number."""
-        if factor.expr.startswith("C("):
+        """How many columns a factor makes, or 1 if it is a number."""
+        if factor.expr.partition("(")[0] in BOUNDED and "(" in factor.expr:
             return int(self._evaluate(Formula([Term([factor])]), table, **SETTINGS).shape[1])
         if factor.expr not in table or columns.is_numeric(table[factor.expr]):
             return 1
@@ -149,7 +158,7 @@ def columns_used(covariates: Any, names: Collection[Any]) -> list[Any]:
     ['Age', 'home town']
     """
     is_formula = _is_formula(covariates, names)
-    typed = _parse(covariates, names)[1] if is_formula else _as_list(covariates)
+    typed = syntax.parse(covariates, names)[1] if is_formula else _as_list(covariates)
     return list(dict.fromkeys(resolve(name, names, "covariate column") for name in typed))
 
 
@@ -175,7 +184,7 @@ def _fails(expression: str, table: pd.DataFrame) -> bool:
     formula = Formula([Term([Factor(expression, eval_method="python")])])
     try:
         with warnings.catch_warnings(action="ignore"):
-            formula.get_model_matrix(table, context={"C": _bounded_category}, **SETTINGS)
+            formula.get_model_matrix(table, context=BOUNDED, **SETTINGS)
     except Exception:
         return True
     return False
@@ -187,9 +196,30 @@ def _count_categories(column: pd.Series) -> int:
     return count
 
 
-def _bounded_category(values: Any, *args: Any, **kwargs: Any) -> Any:
-    _count_categories(pd.Series(values))
-    return TRANSFORMS["C"](values, *args, **kwargs)
+def _bounded(name: str) -> Callable[..., Any]:
+    """One of formulaic's transforms, refused before it builds more columns than the limit."""
+    transform = TRANSFORMS[name]
+    signature = inspect.signature(transform)
+
+    @wraps(transform)  # with the mark by which formulaic knows to keep a spline's knots
+    def checked(values: Any, *args: Any, **kwargs: Any) -> Any:
+        options = {key: value for key, value in kwargs.items() if not key.startswith("_")}
+        given = signature.bind(values, *args, **options).arguments
+        sizes = [given.get(key) for key in ("df", "degree", "knots", "levels")]
+        width = sum(len(size) if isinstance(size, Sized) else size or 0 for size in sizes)
+        what = f"With {name}(), the number of design columns"
+        check_size(what, max(sizes[0] or 0, width - (sizes[0] or 0)), MAX_COLUMNS, "Ask for fewer.")
+        if name == "C":
+            _count_categories(pd.Series(values))
+        elif name != "hashed":  # the others are dense while they are built
+            check_size(f"Rows x columns of {name}()", len(values) * width, MAX_STORED, "Use fewer.")
+        return transform(values, *args, **kwargs)
+
+    return checked
+
+
+#: The transforms that make many columns out of one.
+BOUNDED = {name: _bounded(name) for name in ("C", "bs", "cc", "cr", "cs", "hashed", "poly")}
 
 
 def _prepared(column: pd.Series) -> Any:
@@ -214,83 +244,3 @@ def _finished(built: Any, names: list[str], frame: pd.DataFrame, when: str) -> s
             f"{listing(frame.index[np.unique(entries.row[bad])], 3)}. Change the term or drop them."
         )
     return matrix
-
-
-def _parse(text: str, names: Collection[Any]) -> tuple[SimpleFormula, list[str]]:
-    """The formula and its variables, as they were typed. `names` are the table's columns."""
-    _refuse_foreign_categories(text, names)
-    try:
-        formula = Formula(text)
-        if not isinstance(formula, SimpleFormula):
-            raise SyntaxError("give the right-hand side alone, without ~ or |")
-        factors = [factor for term in formula for factor in term.factors]
-        return formula, [name for factor in factors for name in _variables(factor, names)]
-    except (FormulaicError, SyntaxError) as error:
-        raise InputError(
-            f"covariates={text!r} is not a formula: {_first_line(error)}. Join terms with +, "
-            "and put a name with spaces in `backticks`."
-        ) from None
-
-
-def _first_line(error: Exception) -> str:
-    return (str(error).strip() or repr(error)).splitlines()[0].rstrip(".")
-
-
-def _refuse_lost_squares(text: str, is_own_square: Callable[[str], bool]) -> None:
-    """In a formula x*x, x:x and x^2 are all just x, and would fit the linear model in silence."""
-    for node in _operations(DefaultFormulaParser(include_intercept=False).get_ast(text)):
-        symbol, lost = node.operator.symbol, []
-        if symbol in ("^", "**") and len(node.args[0].to_terms()) == 1:
-            lost = _factors(node.args[0])
-        elif symbol in ("*", ":"):
-            left, right = map(_factors, node.args)
-            shared = [name for name in left if name in right]
-            lost = [name for name in shared if not (name.startswith("C(") or is_own_square(name))]
-        if lost:
-            name = lost[0] if lost[0].isidentifier() or "(" in lost[0] else f"`{lost[0]}`"
-            raise InputError(
-                f"covariates={text!r} would fit no power of {name}, since in a formula a term "
-                f"times itself is that term. A power of {name} must be written I({name}**2)."
-            )
-
-
-def _operations(node: Any) -> Iterator[ASTNode]:
-    waiting = [node]
-    while waiting:  # not recursive: a sum of a thousand terms is a thousand deep
-        if isinstance(node := waiting.pop(), ASTNode):
-            yield node
-            waiting.extend(node.args)
-
-
-def _factors(node: Any) -> list[str]:
-    leaves = [node, *(leaf for operation in _operations(node) for leaf in operation.args)]
-    tokens = [leaf for leaf in leaves if isinstance(leaf, Token)]
-    return [token.token for token in tokens if token.kind is not Token.Kind.VALUE]
-
-
-def _refuse_foreign_categories(text: str, names: Collection[Any]) -> None:
-    known = set(map(fold, names))
-    quoted = [found.span() for found in QUOTED.finditer(text)]
-    for found in FOREIGN_CATEGORY.finditer(text):
-        is_quoted = any(start <= found.start() < end for start, end in quoted)
-        if not is_quoted and fold(found[0]) not in known:
-            raise InputError(
-                f"covariates={text!r} marks a category as R or Stata would. Here, write "
-                f"C({found[1] or found[2]})."
-            )
-
-
-def _python_nodes(factor: Factor) -> list[ast.AST]:
-    return list(ast.walk(ast.parse(QUOTED.sub("None", factor.expr).strip(), mode="eval")))
-
-
-def _variables(factor: Factor, names: Collection[Any]) -> list[str]:
-    """The columns that a factor reads. Formulaic's own list omits one named `exp` or `scale`."""
-    if factor.eval_method is not Factor.EvalMethod.PYTHON:
-        return [factor.expr] if factor.eval_method is Factor.EvalMethod.LOOKUP else []
-    quoted = [found[1] or found[3] for found in QUOTED.finditer(factor.expr)]
-    nodes = _python_nodes(factor)
-    called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    bare = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
-    builtin = {*TRANSFORMS, "int", "float", "str", "bool"}
-    return quoted + [name for name in bare if name in names or name not in builtin]

@@ -1,7 +1,7 @@
-"""Values in the columns in use that may stand for "no answer". Nothing is dropped on a guess.
+"""Values in the columns in use that may stand for "no answer", or for something else.
 
 The signs are a label that says so, and a code that stands apart from the values. These are rules of
-thumb that only ever lead to a warning. docs/missing-answers.md states them, and
+thumb: nothing is changed on a guess. docs/missing-answers.md and docs/files.md state them, and
 benchmarks/non_answers.py measures how often they miss a code or raise a false alarm.
 """
 
@@ -16,12 +16,23 @@ import pandas as pd
 
 from dqlib.bands.steps import Array
 from dqlib.errors import Note, listing, native
-from dqlib.sample import columns
-from dqlib.sample.labels import fault_of, labels_of, non_answer_labels, spelling, split_label
+from dqlib.sample import columns, scales
+from dqlib.sample.flags import literal, remedy
+from dqlib.sample.labels import (
+    FAULTS_KEY,
+    ORDERED_KEY,
+    as_typed,
+    is_negative_code,
+    is_top_code,
+    labels_of,
+    non_answer_labels,
+    number_in,
+    recall,
+    spelling,
+    split_label,
+)
 from dqlib.sample.rows import Request, Sample
 
-TOP_CODE = re.compile(r"[789]|9+[5-9]|7{2,}|8{2,}|6{3,}|9+\.9+")
-NEGATIVE_CODE = re.compile(r"-([1-9]|1[0-5]|9+[0-9]|(\d)\2+|9+\.9+)")
 #: A column has at most this many negative codes.
 MOST_CODES = 9
 #: A gap isolates a code if this many rows would fill it, were the values as dense as just before.
@@ -58,18 +69,25 @@ class _Value:
 
 
 def non_answer_cautions(request: Request, sample: Sample) -> list[Note]:
-    """Warnings about columns that seem to hold non-answers. They lead the result's notes."""
+    """Warnings about columns that may not mean what they seem to. They lead the result's notes."""
     attrs, cautions = request.data.attrs, []
     for name, role in _roles(request, sample).items():
-        column = sample.frame[name]
-        found = _suspects(column, labels_of(attrs, name))
+        column, labels = sample.frame[name], labels_of(attrs, name)
+        stand_ins = _stand_ins(column, labels, role)
+        found = [
+            each for each in _suspects(column, labels, sample.counts) if each.held not in stand_ins
+        ]
         if role == "weights column":  # 7, 8 and 9 are ordinary frequency weights
             found = [each for each in found if each.label or not 0 < (each.code or 0) < 10]
         if role == "covariate":
             found = [each for each in found if not each.is_own_category()]
         if found:
-            cautions.append(Note("non-answers", _caution(role, column, found)))
-        if fault := fault_of(attrs, name):
+            cautions.append(_caution(role, column, found))
+        if stand_ins:
+            cautions.append(_stand_in_caution(role, column, labels, stand_ins, sample))
+        if role == "outcome" and sample.scale.labels and not recall(attrs, ORDERED_KEY, name):
+            cautions += _order_cautions(column, sample.scale.labels)
+        if fault := recall(attrs, FAULTS_KEY, name):
             cautions.append(Note("faulty-column", f"The {role} {name!r} {fault}"))
     return cautions
 
@@ -81,19 +99,96 @@ def labelled_code_remarks(sample: Sample, attrs: Mapping[Any, Any]) -> list[Note
         labels = labels_of(attrs, name)
         if not (labels and columns.is_numeric(column)):
             continue
-        is_labelled = column.isin(list(labels))
+        worded = {code: text for code, text in labels.items() if number_in(text) != code}
+        is_labelled = column.isin(list(worded))
         present = set(column[is_labelled].unique())
         warned_of = set(compress(labels, non_answer_labels(list(labels.values()))))
-        used = [(code, text) for code, text in labels.items() if code in present - warned_of]
+        used = [(code, text) for code, text in worded.items() if code in present - warned_of]
         if used and not is_labelled.all():
-            remarks.append(
-                Note(
-                    "labelled",
-                    f"{name!r} is taken as numbers, these labelled codes included: "
-                    f"{listing(used)}. If one stands for a missing answer, make it missing.",
-                )
+            text = (
+                f"{name!r} is taken as numbers, these labelled codes included: {listing(used)}. "
+                "If one stands for a missing answer, make it missing."
             )
+            remarks.append(Note("labelled", text))
     return remarks
+
+
+def _stand_ins(column: pd.Series, labels: Mapping[Any, str], role: str) -> dict[Any, float | None]:
+    """Labelled codes among amounts, such as 88 = "None"; and what each seems to stand for."""
+    if not (labels and columns.is_numeric(column) and role in ("outcome", "covariate")):
+        return {}
+    held = np.unique(column.to_numpy(dtype=float))
+    answers = compress(labels.items(), np.logical_not(non_answer_labels(list(labels.values()))))
+    worded = {
+        code: label
+        for code, label in answers
+        if not isinstance(code, str) and code in held and scales.stated_number(label, 0) != code
+    }
+    is_labelled = np.isin(held, [code for code in labels if not isinstance(code, str)])
+    is_spelled = [scales.stated_number(labels[code], 0) == code for code in held[is_labelled]]
+    amounts = np.concatenate([held[~is_labelled], held[is_labelled][np.array(is_spelled, bool)]])
+    if not len(amounts):
+        return {}
+    low, high, found = amounts.min(), amounts.max(), dict[Any, float | None]()
+    has_worded_start = any(0 <= code < low for code in worded)  # as 1 = "Always" ... 7 = "Never"
+    for code, label in worded.items():
+        is_typical = is_negative_code(code) or (code > 10 and is_top_code(code))
+        is_far = code > 2 * high + 2 or (is_typical and code > high + 2)
+        stated = scales.stated_number(label)
+        if scales.says_zero(label):
+            is_beyond = code > high and not has_worded_start
+            if code != 0 and (is_far or is_beyond or (is_typical and (code > 0 or low >= 0))):
+                found[as_typed(code)] = 0
+        elif is_far and stated is not None and abs(stated - code) > 1:
+            found[as_typed(code)] = as_typed(stated)
+        elif is_far and stated is None and role == "outcome" and _is_explained(code, label):
+            found[as_typed(code)] = None
+    return found
+
+
+def _stand_in_caution(
+    role: str,
+    column: pd.Series,
+    labels: Mapping[Any, str],
+    meant: dict[Any, float | None],
+    sample: Sample,
+) -> Note:
+    values = [
+        _Value(code, code, labels[code], sample.count(np.asarray(column == code, dtype=bool)))
+        for code in meant
+    ]
+    return Note(
+        "code-as-amount",
+        f"The {role} {native(column.name)!r} seems to hold codes among its amounts: "
+        f"{', '.join(map(str, values))}. They were analysed as the numbers that they are. Give "
+        "each the amount that it stands for, or None if it has none. Check this against the "
+        f"codebook, and {columns.recode_remedy(column, meant)}",
+    )
+
+
+def _order_cautions(column: pd.Series, labels: tuple[str, ...]) -> list[Note]:
+    """A warning if the steps of an ordered outcome seem not to be those of its scale."""
+    name, numbers = native(column.name), [number_in(label) for label in labels]
+    is_shifted = any(number not in (None, step) for step, number in enumerate(numbers))
+    if is_shifted and numbers.count(None) < len(labels) / 2:
+        meant = columns.numbers_for_words(labels)
+        if meant:
+            text = (
+                f"The outcome {name!r} has categories that are numbers beside words, so it was "
+                f"analysed in steps 0, 1, 2, ... and not in those numbers: {listing(labels, 4)}. "
+                f"To use the numbers, check these, and {columns.recode_remedy(column, meant)}"
+            )
+            return [Note("code-as-amount", text)]
+    if (doubt := scales.doubted_order(labels)) is None:
+        return []
+    reason, order = doubt
+    advice = "Rearrange this list" if order == list(labels) else "Check that this list runs"
+    text = (
+        f"The outcome {name!r} was analysed in the order {' < '.join(labels)}, which {reason}. "
+        f"A wrong order can reverse the finding. {advice} from lowest to highest, and "
+        f"{columns.order_remedy(column, order)}"
+    )
+    return [Note("order", text)]
 
 
 def _roles(request: Request, sample: Sample) -> dict[Any, str]:
@@ -112,16 +207,17 @@ def _roles(request: Request, sample: Sample) -> dict[Any, str]:
     return roles
 
 
-def _suspects(column: pd.Series, labels: Mapping[Any, str]) -> list[_Value]:
+def _suspects(column: pd.Series, labels: Mapping[Any, str], frequencies: Array) -> list[_Value]:
     if columns.is_numeric(column):
-        return _suspect_numbers(column, labels)
+        return _suspect_numbers(column, labels, frequencies)
     code_of = {label: code for code, label in labels.items() if not isinstance(code, str)}
     values = []
-    for held, rows in column.value_counts(sort=False).items():
+    totals = pd.Series(frequencies).groupby(column.array, observed=False, sort=False).sum()
+    is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    for held, rows in (totals.sort_index() if is_category else totals).items():
         if isinstance(held, str):
-            code, words = split_label(held)
-            is_number = code is not None and not re.search(r"[^\d.+-]", words)
-            values.append(_Value(held, code_of.get(held, code), None if is_number else held, rows))
+            label = labels.get(held, None if number_in(held) is not None else held)
+            values.append(_Value(held, code_of.get(held, split_label(held)[0]), label, rows))
         elif isinstance(native(held), int | float):
             values.append(_Value(native(held), float(native(held)), None, rows))
     by_label = _with_non_answer_label(values)
@@ -132,11 +228,14 @@ def _suspects(column: pd.Series, labels: Mapping[Any, str]) -> list[_Value]:
     return [each for each in (*by_label, *filter(_is_unexplained, by_code)) if each.rows]
 
 
-def _suspect_numbers(column: pd.Series, labels: Mapping[Any, str]) -> list[_Value]:
+def _suspect_numbers(
+    column: pd.Series, labels: Mapping[Any, str], frequencies: Array
+) -> list[_Value]:
     array = column.to_numpy(dtype=float)
     if not (labels or is_negative_code(array.min()) or is_top_code(array.max())):
         return []  # the usual case, which needs no sorting
-    numbers, counts = np.unique(array, return_counts=True)
+    numbers, position = np.unique(array, return_inverse=True)
+    counts = np.bincount(position, frequencies).astype(np.int64)
 
     def value(place: Any) -> _Value:
         number = float(numbers[place])
@@ -159,10 +258,14 @@ def _is_unexplained(value: _Value) -> bool:
     """Whether a code that stands apart stays suspect in the light of its label, if it has one."""
     if value.label is None or value.code is None or value.code < 0:
         return True
-    return value.code % 100 in (98, 99) and not EXPLAINED.search(split_label(value.label)[1])
+    return not _is_explained(value.code, value.label)
 
 
-def _caution(role: str, column: pd.Series, found: list[_Value]) -> str:
+def _is_explained(code: float, label: str) -> bool:
+    return code % 100 not in (98, 99) or EXPLAINED.search(split_label(label)[1]) is not None
+
+
+def _caution(role: str, column: pd.Series, found: list[_Value]) -> Note:
     name = native(column.name)
     typed, held = [each.typed() for each in found], [each.held for each in found]
     cells = f"data[{name!r}]"
@@ -170,23 +273,17 @@ def _caution(role: str, column: pd.Series, found: list[_Value]) -> str:
         in_memory = f"{cells} = {cells}.cat.remove_categories({held})"
     else:
         in_memory = f"{cells} = {cells}.mask({cells}.isin({held}))"
-    return (
+    eights = [x.typed() for x in found if x.label is None and re.fullmatch("88+", str(x.typed()))]
+    zero = ""
+    if eights and columns.is_numeric(column):
+        option = literal({str(name): dict.fromkeys(eights, 0)})
+        zero = f'Some surveys write "none" as {eights[0]}; then it needs recode={option}. '
+    return Note(
+        "non-answers",
         f"The {role} {name!r} seems to hold non-answers: {', '.join(map(str, found))}. They were "
-        "analysed as true values. If they mean that there is no answer, make them missing: "
-        f"{columns.missing_remedy(name, typed)}, or for a DataFrame in memory run {in_memory}"
+        f"analysed as true values. {zero}If they mean that there is no answer, make them missing: "
+        f"{remedy('missing', name, typed)}, or for a DataFrame in memory run {in_memory}",
     )
-
-
-def is_top_code(value: float) -> bool:
-    return TOP_CODE.fullmatch(_digits(value)) is not None
-
-
-def is_negative_code(value: float) -> bool:
-    return NEGATIVE_CODE.fullmatch(_digits(value)) is not None
-
-
-def _digits(value: float) -> str:
-    return f"{value:.0f}" if value % 1 == 0 else f"{value:.7g}"  # 99.9 may have been a float32
 
 
 def suspect_codes(values: Array, counts: Array) -> Array:

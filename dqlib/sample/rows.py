@@ -11,10 +11,11 @@ import pandas as pd
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, check_size, digits, listing
 from dqlib.estimators.cells import Design
-from dqlib.limits import MAX_GROUPS
-from dqlib.names import resolve
+from dqlib.limits import MAX_GROUPS, MAX_OBSERVATIONS
 from dqlib.sample import columns
+from dqlib.sample.flags import remedy
 from dqlib.sample.formula import Covariates
+from dqlib.sample.labels import find_value, labels_of
 from dqlib.sample.subset import Subset
 
 
@@ -28,6 +29,7 @@ class Request:
     data: pd.DataFrame
     outcome: Any
     weights: Any = None
+    frequencies: Any = None
     cluster: Any = None
     strata: Any = None
     subset: Any = None
@@ -80,13 +82,14 @@ class Groups:
     name: Any
     codes: Array
     keys: list[Any]
+    labels: Mapping[Any, str] = field(default_factory=dict)  # the file's, by code
 
     def rows(self, key: Any) -> Array:
         return np.asarray(self.codes == self.keys.index(key))
 
     def find(self, typed: Any, what: str) -> Any:
-        """The key that a user `typed`, or with None the first."""
-        return self.keys[0] if typed is None else resolve(typed, self.keys, what)
+        """The key that a user `typed`, by its code or its label; or with None the first."""
+        return self.keys[0] if typed is None else find_value(typed, self.keys, self.labels, what)
 
     def other(self, key: Any) -> Any:
         """The key that is not this one, of two."""
@@ -99,7 +102,8 @@ class Sample:
     frame: pd.DataFrame  # the columns used, in these rows
     outcome: Array
     scale: Scale
-    weights: Array  # with mean 1
+    weights: Array  # with mean 1; of all the observations that a row stands for
+    frequencies: Array | None = None  # how many those are, if not always one
     clusters: Array | None
     groups: Mapping[str, Groups]
     covariates: list[Any]  # the columns
@@ -115,6 +119,16 @@ class Sample:
     @property
     def everyone(self) -> Array:
         return np.ones(len(self.rows), dtype=bool)
+
+    @property
+    def counts(self) -> Array:
+        """The observations that each row stands for."""
+        ones = np.broadcast_to(1, len(self.rows))
+        return ones if self.frequencies is None else self.frequencies
+
+    def count(self, rows: Array | None = None) -> int:
+        """The observations in these rows, or in all. Use it wherever rows would be counted."""
+        return int(self.counts.sum() if rows is None else self.counts[rows].sum())
 
     @cached_property
     def distinct(self) -> tuple[Array, Array]:
@@ -179,22 +193,31 @@ def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) 
 
     used = dict.fromkeys([*label.values(), *ids, *sources])
     frame = pd.concat([columns.find(data, name, "used") for name in used], axis=1)
-    keep, weights, dropped = _usable_rows(frame, label, subset, left_out or {})
+    counts = table_counts(request)
+    keep, weights, dropped = _usable_rows(frame, label, counts, subset, left_out or {})
+    frequencies = None if counts is None else counts[keep]
     frame = frame[keep].infer_objects()
     weights = weights[keep] / weights[keep].max()
+    if frequencies is not None:
+        weights = weights * frequencies
     outcome, categories = _outcome(frame[label["outcome"]])
-    groups = {role: _groups(frame[label[role]], role) for role in request.groups}
+    groups = {
+        role: _groups(frame[label[role]], role, frequencies, data.attrs) for role in request.groups
+    }
     return Sample(
         rows=np.flatnonzero(keep),
         frame=frame,
         outcome=outcome,
         scale=Scale(str(label["outcome"]), categories),
         weights=weights / weights.mean(),
+        frequencies=frequencies,
         clusters=combinations(frame[ids]) if request.clusters else None,
         groups=groups,
         cells=_cells(groups["group"], groups["subgroup"]) if "subgroup" in groups else None,
         covariates=list(dict.fromkeys(sources)),
-        design=covariates.design(frame, _shift(request, frame, sources)) if covariates else None,
+        design=covariates.design(frame, _shift(request, frame, sources), frequencies)
+        if covariates
+        else None,
         dropped=dropped,
         subset=subset.words if subset else None,
         numbers={role: _numbers(frame[label[role]], role) for role in request.numbers},
@@ -207,7 +230,33 @@ def _labels(request: Request) -> dict[str, Any]:
     named = {"outcome": request.outcome, **request.groups, **request.numbers}
     if request.weights is not None:
         named["weights"] = request.weights
+    if request.frequencies is not None:
+        named["frequencies"] = request.frequencies
     return {role: columns.find(data, name, role).name for role, name in named.items()}
+
+
+def table_counts(request: Request) -> Array | None:
+    """The observations that each row of the table stands for, if `frequencies` says."""
+    if request.frequencies is None:
+        return None
+    column = columns.find(request.data, request.frequencies, "frequencies")
+    known = ~is_missing(column.to_frame()).iloc[:, 0].to_numpy()
+    counts = np.zeros(len(column))
+    counts[known] = columns.as_numbers(column[known], "frequencies column")
+    if (bad := (counts < 0) | (counts % 1 != 0)).any():
+        raise InputError(
+            f"The frequencies {column.name!r} must be counts, but hold "
+            f"{columns.rows_named(column, bad)}. Sampling weights belong in weights=; and shares "
+            "must be turned into counts, as they do not tell the size of the sample."
+        )
+    check_size("The sum of the frequencies", counts.sum(), MAX_OBSERVATIONS, "Are they counts?")
+    return counts.astype(np.int64)
+
+
+def table_size(request: Request) -> int:
+    """The observations in the whole table."""
+    counts = table_counts(request)
+    return len(request.data) if counts is None else int(counts.sum())
 
 
 def _identifiers(request: Request) -> list[Any]:
@@ -229,30 +278,39 @@ def is_missing(frame: pd.DataFrame) -> pd.DataFrame:
 def _usable_rows(
     frame: pd.DataFrame,
     label: Mapping[str, Any],
+    counts: Array | None,
     subset: Subset | None,
     left_out: Mapping[str, Array],
 ) -> tuple[Array, Array, dict[str, int]]:
-    """Which rows to keep, each row's weight, and how many rows go for each reason."""
+    """Which rows to keep, each row's weight, and how many observations go for each reason."""
+
+    def count(rows: Array) -> int:
+        return int(np.count_nonzero(rows) if counts is None else counts[rows].sum())
+
     missing = is_missing(frame)
     keep = ~missing.any(axis=1).to_numpy()
-    dropped = {}
-    if subset:
-        dropped["outside the subset"] = int((~subset.rows).sum())
-        keep &= subset.rows
-        missing = missing[subset.rows]
-    dropped |= {f"missing {name}": int(count) for name, count in missing.sum().items()}
+    inside = subset.rows if subset else np.ones(len(frame), dtype=bool)
+    keep &= inside
+    dropped = {"outside the subset": count(~inside)}
+    dropped |= {
+        f"missing {name}": count(rows.to_numpy() & inside) for name, rows in missing.items()
+    }
+    if counts is not None:  # a row with no frequency counts as one, so that it is not lost unseen
+        name = label["frequencies"]
+        dropped[f"missing {name}"] = int((missing[name].to_numpy() & inside).sum())
+        keep &= counts > 0
     weights = np.ones(len(frame))
     if "weights" in label:
         weights[keep] = _weights(frame[label["weights"]][keep])
-        dropped[f"zero weight in {label['weights']}"] = int((weights == 0).sum())
+        dropped[f"zero weight in {label['weights']}"] = count(weights == 0)
         keep &= weights > 0
     for reason, rows in left_out.items():
-        dropped[reason] = int((rows & keep).sum())
+        dropped[reason] = count(rows & keep)
         keep &= ~rows
-    dropped = {why: count for why, count in dropped.items() if count}
-    if keep.sum() < 2:
+    dropped = {why: number for why, number in dropped.items() if number}
+    if count(keep) < 2:
         raise InputError(
-            f"Too few rows are left: {keep.sum()} of {len(frame):,}. Dropped: {dropped}."
+            f"Too few rows are left: {count(keep)} of {len(frame):,}. Dropped: {dropped}."
         )
     return keep, weights, dropped
 
@@ -275,9 +333,11 @@ def combinations(frame: pd.DataFrame) -> Array:
     return np.asarray(codes)
 
 
-def _groups(column: pd.Series, role: str) -> Groups:
-    codes, keys = columns.as_groups(column, role)
-    return Groups(name=column.name, codes=codes, keys=keys)
+def _groups(
+    column: pd.Series, role: str, frequencies: Array | None, attrs: Mapping[Any, Any]
+) -> Groups:
+    codes, keys = columns.as_groups(column, role, frequencies)
+    return Groups(name=column.name, codes=codes, keys=keys, labels=labels_of(attrs, column.name))
 
 
 def _cells(groups: Groups, subgroups: Groups) -> dict[str, Array]:
@@ -302,6 +362,9 @@ def _numbers(column: pd.Series, role: str) -> pd.Series:
 
 
 def _check_roles(label: Mapping[str, Any], groups: list[str], covariates: list[Any]) -> None:
+    others = [name for role, name in label.items() if role != "frequencies"]
+    if "frequencies" in label and label["frequencies"] in (*others, *covariates):
+        raise InputError(f"The frequencies {label['frequencies']!r} have another role too.")
     for role in ("outcome", *groups):
         if label[role] in covariates:
             raise InputError(f"The {role} {label[role]!r} is also among the covariates; remove it.")
@@ -318,7 +381,7 @@ def _weights(column: pd.Series) -> Array:
         raise InputError(
             f"The weights {column.name!r} must not be negative, but hold "
             f"{columns.rows_named(column, weights < 0)}. If these mean that there is no weight, "
-            f"{columns.missing_remedy(column.name, codes)}."
+            f"{remedy('missing', column.name, codes)}."
         )
     return weights
 

@@ -60,7 +60,7 @@ def _default_count(sample: Sample, room: int) -> int:
     """As many as allowed where they cost little; else so many that a step shrinks like an error."""
     percentiles = min(50 * max(len(sample.by_group()), 2), 1000) - 1
     most = min(room, MAX_THRESHOLDS) - EXTRA
-    wanted = int(2 * np.sqrt(len(sample.rows))) - 1 if sample.design else most
+    wanted = int(2 * np.sqrt(sample.count())) - 1 if sample.design else most
     return max(percentiles, min(wanted, most))
 
 
@@ -98,11 +98,17 @@ def _floors(thresholds: Array, values: Array) -> Array:
 
 
 def snap(typed: Array, observed: Array) -> Array:
-    """Replace each typed value by the observed one from which it differs by rounding alone."""
-    with np.errstate(over="ignore"):
-        single = not is_whole(observed) and np.array_equal(observed, observed.astype(np.float32))
+    """Replace each typed value by the observed one from which it differs by rounding alone.
+
+    Either may have passed through single precision, in which 33.3 is 33.29999924.
+    """
     nearest = observed[np.searchsorted((observed[1:] + observed[:-1]) / 2, typed)]
-    same = np.abs(nearest - typed) <= (2e-7 if single else 1e-13) * np.abs(nearest)
+    same = np.abs(nearest - typed) <= 1e-13 * np.abs(nearest)
+    if not is_whole(observed):
+        with np.errstate(over="ignore"):
+            narrow = typed.astype(np.float32)
+            is_single = (narrow == typed) | (nearest.astype(np.float32) == nearest)
+            same |= is_single & (narrow == nearest.astype(np.float32))
     return np.where(same, nearest, typed)
 
 
@@ -177,16 +183,18 @@ def observe(sample: Sample) -> Observed:
     at most 1% of the rows (of the clusters' distinct values) are the only one with their value.
     """
     values, position = sample.distinct
-    if sample.clusters is not None:
-        position = np.unique(sample.clusters * len(values) + position) % len(values)
-    repeats = len(values) <= MANY_VALUES and np.mean(np.bincount(position)[position] == 1) <= 0.01
+    if sample.clusters is None:
+        holders = np.bincount(position, sample.frequencies)
+    else:
+        holders = np.bincount(np.unique(sample.clusters * len(values) + position) % len(values))
+    repeats = len(values) <= MANY_VALUES and np.sum(holders == 1) / holders.sum() <= 0.01
     auto = "integers" if is_whole(values) else "observed" if repeats else "continuous"
     return Observed(
         values=frozen(values),
         low=float(values[0]),
         high=float(values[-1]),
         auto=auto,
-        limits=_limits(sample, values, holders=np.bincount(position)),
+        limits=_limits(sample, values, holders),
     )
 
 
@@ -204,16 +212,19 @@ def reliable_range(sample: Sample) -> tuple[float, float]:
     low, high = 0.0, 1.0
     for rows in sample.by_group().values():
         y, weights = sample.outcome[rows], sample.weights[rows]
-        if len(y) < TAIL_ROWS:
+        if sample.count(rows) < TAIL_ROWS:
             return 0.5, 0.5
-        bottom, top = nth_from_each_end(y, TAIL_ROWS)
+        bottom, top = nth_from_each_end(sample, rows, TAIL_ROWS)
         low = max(low, np.average(y < bottom, weights=weights))
         high = min(high, np.average(y <= top, weights=weights))
     return float(low), float(high)
 
 
-def nth_from_each_end(values: Array, n: int) -> tuple[float, float]:
-    """The n-th smallest and the n-th largest value."""
+def nth_from_each_end(sample: Sample, rows: Array, n: int) -> tuple[float, float]:
+    """The n-th smallest and the n-th largest outcome among the observations of these rows."""
+    values = sample.outcome[rows]
+    if sample.frequencies is not None:
+        values = np.repeat(values, np.minimum(sample.frequencies[rows], n))
     smallest, largest = np.partition(values, [n - 1, -n])[[n - 1, -n]]
     return float(smallest), float(largest)
 
