@@ -19,7 +19,7 @@ from dqlib.files.read import read_table
 from dqlib.files.shipped import example_data
 from dqlib.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InferenceWarning",
     "InputError",

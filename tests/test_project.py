@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from fnmatch import fnmatch
 
 import pytest
 import yaml
@@ -14,6 +15,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import dqlib as dq
+from dqlib.paper.exhibits import CAPTIONS
 from tests.helpers import ROOT
 
 
@@ -35,11 +37,23 @@ def test_the_environment_the_pins_and_pyproject_agree():
     constraint, *names, package = pip["pip"]
     assert (constraint, package) == ("--constraint requirements.txt", "--editable .")
     assert set(names) == {need.name for need in needed}
-    assert (
-        project["version"]
-        == dq.__version__
-        == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
-    )
+
+
+def test_the_version_is_set_in_one_place_and_the_citation_follows_it():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    assert "version" not in settings["project"]
+    assert settings["tool"]["hatch"]["version"]["path"] == "dqlib/__init__.py"
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == dq.__version__
+
+
+def test_every_figure_and_table_is_in_the_list_of_exhibits():
+    page = (ROOT / "docs" / "replication.md").read_text("utf-8")
+    section = page.split("## Exhibits")[1].split("\n## ")[0]
+    listed = re.findall(r"`([\w*]+)`", section)
+    files = [path for kind in ("figures", "tables") for path in (ROOT / kind).glob("[!.]*.*")]
+    names = {path.stem for path in files} | set(CAPTIONS)
+    assert {name for name in names if not any(fnmatch(name, each) for each in listed)} == set()
 
 
 def test_importing_loads_neither_jupyter_nor_matplotlib():
@@ -52,7 +66,8 @@ def test_importing_loads_neither_jupyter_nor_matplotlib():
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site packages")
+    (wheel,) = tmp_path.glob(f"*-{dq.__version__}-*.whl")
+    zipfile.ZipFile(wheel).extractall(site := tmp_path / "site packages")
     (work := tmp_path / "work").mkdir()
     inside = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
     where = subprocess.check_output(
