@@ -36,6 +36,9 @@ class Wording:
     title: str = "Quantiles of $outcome"
     scope: str = ""  # opens a finding, as in "among compliers"
     adjusted: str = ""  # follows it, if there are covariates
+    #: What a distribution is that a model of the covariates predicts. Also knows `$everyone`: the
+    #: whole sample, or the group whose covariates all are given.
+    predicted: str = "adjusted to the covariates of $everyone"
     #: For the distributions that are not values of the group: a heading, and a sentence's phrase.
     headings: Mapping[str, str] = field(default_factory=dict)
     places: Mapping[str, str] = field(default_factory=dict)
@@ -119,6 +122,8 @@ class Record:
     terms: Mapping[str, str] = field(default_factory=dict)  # for the wording, such as "cutoff"
     #: With subgroups, each distribution's group and subgroup, as text and in their natural order.
     cells: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    predicted: Sequence[Any] = ()  # the distributions that are a model's, and not observed
+    variable_labels: Mapping[str, str] = field(default_factory=dict)  # of the columns used
     origin: Origin | None = None
 
     def noting(self, *, warnings: Iterable[Note] = (), remarks: Iterable[Note] = ()) -> "Record":
@@ -158,6 +163,8 @@ class Record:
             "warnings": [[note.code, note] for note in self.warnings],
             "remarks": [[note.code, note] for note in self.remarks],
             "wording": asdict(self.wording),
+            "predicted": [*map(keys.index, self.predicted)],
+            "variable_labels": dict(self.variable_labels),
             "sampling": asdict(self.sampling),
             "cells": dict(self.cells),
             **{name: getattr(self, name) for name in PLAIN},
@@ -189,6 +196,8 @@ class Record:
             dropped=header["dropped"],
             warnings=tuple(Note(*note) for note in header["warnings"]),
             remarks=tuple(Note(*note) for note in header["remarks"]),
+            predicted=tuple(keys[place] for place in header["predicted"]),
+            variable_labels=header["variable_labels"],
             wording=Wording(**header["wording"]),
             sampling=Sampling(**header["sampling"]),
             cells={key: tuple(cell) for key, cell in header["cells"].items()},

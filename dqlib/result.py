@@ -170,6 +170,7 @@ class Result:
             tests=self._tests,
             magnitudes=self._magnitudes,
             record=self.record,
+            warnings=self.warnings,
         )
 
     @cached_property
@@ -540,7 +541,13 @@ class Result:
         changes = {name: value for name, value in given.items() if value is not UNCHANGED}
         return dataclasses.replace(self, **changes)
 
-    def describe(self, effect: str | None = None, *, unit: str | None = None) -> str:
+    def describe(
+        self,
+        effect: str | None = None,
+        *,
+        unit: str | None = None,
+        labels: Mapping[Any, str] | None = None,
+    ) -> str:
         """State the findings in plain sentences.
 
         They say whether the distributions differ, by how much at the median and in the tails, how
@@ -555,6 +562,9 @@ class Result:
             paragraph.
         unit : str, optional
             The outcome's unit, such as "dollars", if its name does not tell it.
+        labels : dict, optional
+            The words to show for a column or a group, as in ``{"mdvis": "doctor visits"}``. By
+            default a column goes by the variable label that its file gave it, or by its name.
 
         Returns
         -------
@@ -568,7 +578,7 @@ class Result:
         >>> fit.describe().split(" (")[0]
         'The values of visits tend to be lower for deductible = yes than for deductible = no'
         """
-        return describe(self.subject.in_unit(unit), effect, is_warned=bool(self.warnings))
+        return describe(self.subject.in_unit(unit).labelled(labels), effect)
 
     def plot(self, *, hull: bool | None = None, unit: str | None = None) -> "Figure":
         """Draw each effect, and under the effects the distributions that they compare.

@@ -93,6 +93,7 @@ class Averaging:
             rests_on=used,
             fitted_rows=count(thinnest.fit_rows),
             coefficients=thinnest.coefficients,
+            is_predicted=over is not None and bool(self.sample.design or thinnest.bases),
         )
 
     def estimator(

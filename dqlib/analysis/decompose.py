@@ -35,6 +35,7 @@ from dqlib.sample.rows import Sample
 
 WORDING = Wording(
     title="The gap in $outcome by $group, decomposed",
+    predicted="adjusted to the covariates of $group = $second",
     headings={"counterfactual": "counterfactual"},
     places={"counterfactual": "in the counterfactual"},
     effects={

@@ -104,6 +104,8 @@ def _to_version_3(header: saved.Header) -> saved.Header:
     wording, _ = EARLIER.get(header["kind"], (Wording(), ""))
     return {
         "wording": asdict(wording),
+        "predicted": [i for i, key in enumerate(header["keys"]) if _was_predicted(key, header)],
+        "variable_labels": {},
         "warnings": [["saved", note] for note in header["notes"] if note not in header["remarks"]],
         "remarks": [["saved", note] for note in header["remarks"]],
         "sampling": {"linearised": header["bootstrap"] == "multiplier"},
@@ -120,3 +122,10 @@ def _shortfall(header: saved.Header, size: saved.Header) -> float:
     if header["bootstrap"] in ("jackknife", "replicate-weight"):
         return 1.0
     return 1 + 2 / max(float(size["effective"]) - 1, 1)
+
+
+def _was_predicted(key: object, header: saved.Header) -> bool:
+    if header["kind"] in ("decompose", "shift_effect"):
+        return key in ("counterfactual", "shifted")
+    is_observed = str(key) == header["over"] and header["model"] in quantile_effect.REPRODUCING
+    return bool(header["model"]) and not is_observed

@@ -21,6 +21,7 @@ from dqlib.record import Origin, Record, Sampling, Wording
 from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.result import Result
 from dqlib.sample.design import Size, batched, can_pool, measure_groups, pooled, weight_cautions
+from dqlib.sample.labels import variable_label
 from dqlib.sample.non_answers import labelled_code_remarks, non_answer_cautions
 from dqlib.sample.rows import Sample, table_size
 from dqlib.sample.thresholds import (
@@ -43,6 +44,7 @@ class Distribution:
     coefficients: int = 0
     #: Gives `Information.unseen` at the thresholds, if the draws miss part of the variance.
     unseen: Callable[[Array], Array] | None = None
+    is_predicted: bool = False  # by a model, so that the words do not pass it off as observed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -193,6 +195,12 @@ def prepare(planner: Planner, call: Call) -> Analysis:
             *rounding_remarks(sample, thresholds, observed.values, call.quantile_range),
             *labelled_code_remarks(sample, request.data.attrs),
         ),
+        variable_labels={
+            str(name): label
+            for name in sample.frame
+            if (label := variable_label(request.data.attrs, name))
+        },
+        predicted=tuple(key for key, each in plan.distributions.items() if each.is_predicted),
         roles={role: str(each.name) for role, each in {**sample.groups, **sample.numbers}.items()},
         terms=plan.terms,
         covariates=tuple(map(str, sample.covariates)),

@@ -37,6 +37,7 @@ from dqlib.sample.rows import Sample
 WORDING = Wording(
     title="Quantiles of $outcome with $moves",
     scope="according to the model",
+    predicted="adjusted to the whole sample with $moves",
     headings={"observed": "as observed", "shifted": "$moves"},
     places={"observed": "without the shift", "shifted": "with $moves"},
     effects={"shifted - observed": "change with $moves"},

@@ -12,6 +12,8 @@ from dqlib.errors import InputError
 from dqlib.files.shipped import shipped
 from dqlib.files.write import write_text
 from dqlib.notebook import own_data
+from dqlib.notebook.description import rehearse
+from dqlib.report.labels import check_labels, nameable
 from dqlib.sample.flags import from_flags
 
 #: The tags of the cells that fill in and run the template, which its page does not need.
@@ -49,6 +51,7 @@ def _parameters(flags: dict[str, Any]) -> dict[str, Any]:
     names = [*own_data.PARAMETERS, *own_data.FURTHER, "file", "unit", "skip", "columns"]
     return {name: flags[name] for name in names} | {
         **{name: flags[name] and from_flags(flags[name], name) for name in REMEDIES},
+        "labels": own_data.labels_from(flags["label"]),
         "reading": {name: flags[name] for name in own_data.READING if flags[name] is not None},
     }
 
@@ -68,5 +71,6 @@ def _rehearse(parameters: dict[str, Any]) -> list[str]:
         columns=parameters["columns"] or needed,
     )
     data = own_data.read(parameters["file"], reading)
-    own_data.Description.of(data, *own_data.choose(parameters, data.columns))
+    analysis = rehearse(data, *own_data.choose(parameters, data.columns))
+    check_labels(parameters["labels"], nameable(analysis.record, analysis.plan.distributions))
     return list(data.columns)

@@ -140,6 +140,13 @@ def _question(add: Add) -> None:
     add("--outcome", required=True, metavar="Y", help="a count, score, amount or ordered answer")
     add("--unit", help="of the outcome, for the report: dollars")
     add(
+        *("--label", "--labels"),
+        dest="label",
+        action="append",
+        metavar="NAME=WORDS",
+        help="what to call a column or a group: --label 'mdvis=doctor visits'; repeat it for more",
+    )
+    add(
         "--order",
         action="append",
         metavar="[COLUMN=]LOW,...,HIGH",

@@ -83,6 +83,17 @@ def _by_column(order: Any, outcome: Any) -> Any:
     return {outcome if name == EVERY_COLUMN else name: listed for name, listed in order.items()}
 
 
+def labels_from(typed: Any) -> Any:
+    """The option `labels`, which after a flag is NAME=WORDS, once or several times."""
+    labels = as_value(typed)
+    if not _is_typed(labels):
+        return labels
+    pairs = [item.partition("=") for item in _pairs(labels)]
+    if not all(sign for _, sign, _ in pairs):
+        raise InputError(f"labels={typed!r} must be NAME=WORDS, as in mdvis='doctor visits'.")
+    return {name.strip(): words for name, _, words in pairs}
+
+
 def read(file: Any, reading: Any = None) -> pd.DataFrame:
     """The user's file, or with none the RAND Health Insurance Experiment from statsmodels."""
     options = reading_options(reading)

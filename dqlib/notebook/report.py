@@ -19,9 +19,6 @@ from dqlib.report.phrases import paragraph, paragraphs
 from dqlib.result import BAND_OPTIONS, Result
 from dqlib.sample import columns
 
-#: The warnings that a column does not mean what it was taken to.
-MISREAD = ("non-answers", "code-as-amount", "order", "aggregated", "unused-weight")
-
 
 class Log:
     """What was read, so that a report tells of what really ran."""
@@ -54,14 +51,14 @@ class Log:
 
 
 class Report:
-    def __init__(self, fit: Result, log: Log, *, unit: Any = None) -> None:
+    def __init__(self, fit: Result, log: Log, *, unit: Any = None, labels: Any = None) -> None:
         if fit.record.origin is None:
             raise InputError("The report needs a fit of the data, not a loaded one or from_draws.")
         self._fit = fit
         self._log = log
         self._origin = fit.record.origin
         self._unit = None if as_value(unit) is None else str(unit)
-        self._subject = fit.subject.in_unit(self._unit)
+        self._subject = fit.subject.in_unit(self._unit).labelled(own_data.labels_from(labels))
         self._sample = Description(self._origin.sample, self._origin.table_rows)
 
     @cached_property
@@ -75,18 +72,17 @@ class Report:
     def opening(self, out: Any = None) -> None:
         """The finding, the warnings and the figure. With a folder `out`, also write the files."""
         subject = self._subject
-        codes = [each for each in self._fit.warnings if each.code in MISREAD]
-        others = [each for each in (*self._log.warnings, *self._fit.warnings) if each not in codes]
         display(blocks.title(subject.title))
-        # A column that was misread spoils every number, so that comes before any.
-        display(*map(blocks.warning, codes))
+        display(*map(blocks.warning, subject.doubts))
         display(paragraphs(*describe.findings(subject)))
-        display(*map(blocks.warning, others))
+        display(*map(blocks.warning, [*self._log.warnings, *subject.other_warnings]))
         figure = self._fit.plot(unit=self._unit)
         write_outputs(out, self._fit, figure, self._unit)
         display(blocks.picture(figure, subject.title))
         display(blocks.text(methods.how_to_read(subject), "How to read the figure"))
-        limits = paragraph(describe.how_sure(subject), describe.limits(subject))
+        limits = paragraph(
+            subject.adjustment_note, describe.how_sure(subject), describe.limits(subject)
+        )
         display(blocks.text(limits, "How sure this is"))
         if self._refinement and methods.refinement_matters(self._refinement):
             display(blocks.text(methods.on_refinement(self._refinement), "Refined bands"))
@@ -100,6 +96,8 @@ class Report:
         for heading in reversed(shown) if subject.labels else shown:
             if shown[heading]:
                 display(blocks.heading(heading), shown[heading])
+        if subject.no_verdict:
+            return
         if subject.contrasts:
             display(blocks.heading("Tests"), tables.hypothesis_table(subject))
         # Of a single effect, the finding has said whether it varies.

@@ -39,16 +39,19 @@ SIZEABLE = 0.05
 Stretch = tuple[float, float]
 
 
-def describe(subject: Subject, effect: str | None, *, is_warned: bool) -> Prose:
+def describe(subject: Subject, effect: str | None) -> Prose:
     """The findings, and then how to take them."""
-    warned = "The fit came with warnings, which are in its notes." if is_warned else ""
-    closing = paragraph(how_sure(subject, effect), limits(subject), warned)
-    return paragraphs(*findings(subject, effect), closing)
+    doubts = [f"Warning: {each}" for each in subject.doubts]
+    warned = "The fit came with warnings, which are in its notes." if subject.other_warnings else ""
+    closing = paragraph(subject.adjustment_note, how_sure(subject, effect), limits(subject), warned)
+    return paragraphs(*doubts, *findings(subject, effect), closing)
 
 
 def findings(subject: Subject, effect: str | None = None) -> list[str]:
     """Two paragraphs on one effect, or a shorter one on each of several."""
     names = _chosen(subject, effect)
+    if subject.no_verdict:
+        return [subject.no_verdict]
     if not names:
         return [_single(subject)]
     several = len(names) > 1
@@ -91,7 +94,7 @@ def _groups_that_differ(subject: Subject) -> str:
     if not differing:
         return f"{opening} For none of them does the direct test settle whether it differs."
     which = "each of them" if len(differing) == len(pairs) else series(differing, most=12)
-    return f"{opening} The direct test finds a difference in {subject.outcome} for {which}."
+    return f"{opening} The direct test finds a difference in {subject.what} for {which}."
 
 
 def _split(subject: Subject) -> str:
@@ -125,11 +128,11 @@ def _verdict(subject: Subject, name: str, names: list[str]) -> str:
     first, second = subject.places(name)
     test = subject.tests.direct[name]["zero"]
     evidence = f"(direct test of no difference: {p_text(test.p_value, subject.draws)})"
-    compared = f"the distribution of {subject.outcome} {first} differs from that {second}"
+    compared = f"the distribution of {subject.what} {first} differs from that {second}"
     if not test.reject:
         compared = f"the data do not settle whether {compared}"
     elif side := _tendency(subject, name):
-        compared = f"the values of {subject.outcome} tend to be {side} {first} than {second}"
+        compared = f"the values of {subject.what} tend to be {side} {first} than {second}"
     met = {key for earlier in names[: names.index(name)] for key in subject.contrasts[earlier]}
     scope = subject.scope(with_subset=name == names[0])
     return paragraph(
@@ -176,7 +179,7 @@ def _middle_difference(subject: Subject, name: str) -> float:
 def _middle(subject: Subject, name: str) -> str:
     at, _, _ = _landmarks(subject.quantile_range)
     a, b = (_estimate(subject, key, at) for key in subject.contrasts[name])
-    opening = f"The {_quantile(at)} of {subject.measure}"
+    opening = f"The {_quantile(at)} of {subject.measured}"
     if a is None or b is None:
         return f"{opening} lies beyond the highest threshold, so it cannot be compared."
     difference = subject.bands.effects[name].interval(at)
@@ -230,7 +233,7 @@ def _shares(subject: Subject, name: str, *, briefly: bool) -> str:
         size = phrases.change(gap.estimate, lambda size: f"{100 * size:.1f} percentage points")
         band = phrases.allowed(gap, lambda size: f"{100 * size:.1f}", subject.band)
         return (
-            f"share with {subject.outcome} {condition} {subject.value(at)} is "
+            f"share with {subject.what} {condition} {subject.value(at)} is "
             f"{a} {first} and {b} {second}"
             + (f", that is, {size} ({band})." if gap.estimate else f" ({band}).")
         )
@@ -341,7 +344,7 @@ def constancy(subject: Subject, name: str) -> str:
     if has_room and _within_a_step(subject.bands.effects[name], start, end):
         also = f" Quantiles that are stuck at {stuck} can reject it too." if stuck else ""
         return (
-            f"{same} is rejected {overall}, but that says little: {subject.outcome} moves in "
+            f"{same} is rejected {overall}, but that says little: {subject.what} moves in "
             f"steps, and an even shift by part of a step shows at some quantiles only.{also}"
         )
     if not stuck:
@@ -409,7 +412,7 @@ def _single(subject: Subject) -> str:
         )
 
     middle, *tails = _landmarks(subject.quantile_range)
-    opening = f"{subject.scope()}the {_quantile(middle)} of {subject.measure} {told(middle)}."
+    opening = f"{subject.scope()}the {_quantile(middle)} of {subject.measured} {told(middle)}."
     others = ", and ".join(f"the {_quantile(at)} {told(at)}" for at in tails)
     sentences = [opening, f"{others}."]
     if (lowest := _lowest_value(subject)) is not None:
@@ -417,7 +420,7 @@ def _single(subject: Subject) -> str:
         low, high = subject.quantile_range
         if max(low, SIZEABLE) <= share.estimate <= high:
             sentences.append(
-                f"the share with {subject.outcome} = {subject.value(lowest)} is "
+                f"the share with {subject.what} = {subject.value(lowest)} is "
                 f"{percent(share.estimate)} ({phrases.between(share, percent, subject.band)})."
             )
     return paragraph(*map(capitalised, sentences))
@@ -430,7 +433,7 @@ def how_sure(subject: Subject, effect: str | None = None) -> str:
         f"confidence, for all quantiles from {low:g} to {high:g} at once."
     )
     names = _chosen(subject, effect)
-    if not names:
+    if not names or subject.no_verdict:
         return band
     count = len(subject.contrasts)
     unsettled = [name for name in names if not subject.tests.direct[name]["zero"].reject]

@@ -37,13 +37,13 @@ def how_to_read(subject: Subject) -> str:
     band = f"{100 * subject.level:g}% confidence band"
     if not subject.contrasts:
         return (
-            f"The quantile function gives the value of {subject.outcome} at or "
+            f"The quantile function gives the value of {subject.what} at or "
             "below which each share of the population lies, and the distribution function gives "
             f"the share at or below each value. The line is the estimate, and the shade its {band}."
         )
     quantile_side, share_side = ("right", "left") if subject.labels else ("left", "right")
     sides = [
-        f"On the {quantile_side} is the difference in {subject.outcome} at each quantile, from the "
+        f"On the {quantile_side} is the difference in {subject.what} at each quantile, from the "
         "low values to the high.",
         f"On the {share_side} is the difference in the share at or below each value. A smaller "
         "share at or below a value means higher values, so the two panels point opposite ways.",
@@ -96,19 +96,16 @@ def _estimates(subject: Subject, formula: str | None) -> str:
     record = subject.record
     name = MODELS.get(record.model or "", f"{record.model} distribution regression")
     covariates = formula or series(record.covariates, most=30)
-    whose = "the whole sample" if record.over is None else subject.distribution(record.over)
-    if record.cells:
-        whose = "the subgroup" if record.over is None else f"{whose} in the subgroup"
     how = subject.say(
         subject.wording.method,
         grid=f"at {len(subject.problem.thresholds):,} values",
         model=f"{name} on {covariates or 'a constant'}"
         if record.model
         else "empirical frequencies",
-        averaged=f", averaged over the covariates of {whose}" if covariates else "",
+        averaged=f", averaged over the covariates of {subject.everyone}" if covariates else "",
         definitions=subject.definitions(),
     )
-    return f"We estimated the distribution function of {subject.outcome} {how}"
+    return f"We estimated the distribution function of {subject.what} {how}"
 
 
 def _sampling_error(subject: Subject) -> str:

@@ -1,7 +1,7 @@
 """What a report is about: a result's bands and tests, and what everything in them is called."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from string import Template
 from typing import Any
@@ -11,10 +11,23 @@ import numpy as np
 from dqlib.bands.algorithm import JointBands, Problem
 from dqlib.bands.hypotheses import EffectTests
 from dqlib.bands.magnitudes import Magnitudes
-from dqlib.errors import InputError, digits
+from dqlib.errors import InputError, Note, digits
 from dqlib.record import UNNAMED, Record, Wording
-from dqlib.report.phrases import brief, fixed, paragraph, series
+from dqlib.report.labels import LONG, Labels, check_labels, nameable
+from dqlib.report.phrases import brief, capitalised, fixed, paragraph, series
 from dqlib.sample.rows import Scale
+
+#: The codes of the warnings that put the finding itself in doubt, and not just the bands' width.
+#: A reader meets these before the verdict.
+UNDERMINING = (
+    *("non-answers", "code-as-amount", "order", "aggregated", "unused-weight"),  # misread columns
+    *("poor-overlap", "misfit", "extrapolation", "failed-placebo"),
+    *("weak-first-stage", "reversed-jump", "not-a-distribution", "falling", "off-centre"),
+)
+#: The code of a warning that stands in place of the verdict.
+NO_VERDICT = "no-verdict"
+#: Stands for an outcome that has no name.
+ANY = "the outcome"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,12 +41,38 @@ class Subject:
     tests: EffectTests
     magnitudes: Magnitudes
     record: Record
+    warnings: Sequence[Note]
     unit: str | None = None
+    given_labels: Mapping[Any, str] = field(default_factory=dict)
 
     def in_unit(self, unit: str | None) -> "Subject":
         if not isinstance(unit, str | None):
             raise InputError(f"unit={unit!r} must be text, such as 'dollars'.")
         return replace(self, unit=unit)
+
+    def labelled(self, labels: Any, *, beside: Collection["Subject"] = ()) -> "Subject":
+        """With the option `labels`, whose keys may also name what is in the results `beside` it."""
+        names = [nameable(each.record, each.problem.estimates) for each in (self, *beside)]
+        known = dict.fromkeys(name for some in names for name in some)
+        return replace(self, given_labels=check_labels(labels, known))
+
+    @property
+    def names(self) -> Labels:
+        return Labels(self.given_labels, self.record.variable_labels)
+
+    @property
+    def no_verdict(self) -> str:
+        """Why nothing may be claimed of a difference, and no p-value shown; or else nothing."""
+        return paragraph(*(each for each in self.warnings if each.code == NO_VERDICT))
+
+    @property
+    def doubts(self) -> list[Note]:
+        """The warnings that come before the verdict."""
+        return [each for each in self.warnings if each.code in UNDERMINING]
+
+    @property
+    def other_warnings(self) -> list[Note]:
+        return [each for each in self.warnings if each.code not in (*UNDERMINING, NO_VERDICT)]
 
     @property
     def wording(self) -> Wording:
@@ -59,16 +98,40 @@ class Subject:
 
     @property
     def outcome(self) -> str:
-        return str(self.record.scale.outcome) if self.record.n_obs else "the outcome"
+        name = str(self.record.scale.outcome)
+        return self.names.column(name) if self.record.n_obs or name in self.given_labels else ANY
 
     @property
     def measure(self) -> str:
         """The outcome with its unit."""
-        return f"{self.outcome} (in {self.unit})" if self.unit else self.outcome
+        return self._with_unit(self.outcome)
+
+    @property
+    def what(self) -> str:
+        """The outcome, as it stands in a sentence."""
+        return self.say("$outcome")
+
+    @property
+    def measured(self) -> str:
+        """The same with its unit."""
+        return self.say("$measure")
+
+    def _with_unit(self, outcome: str) -> str:
+        return f"{outcome} (in {self.unit})" if self.unit else outcome
 
     @property
     def labels(self) -> tuple[str, ...]:
         return self.record.scale.labels
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the outcome has two values, so that the share of the higher one says it all."""
+        values = self.record.observed.values
+        if self.labels:
+            return len(self.labels) == 2
+        is_seen = bool(self.record.n_obs) and not self.record.parametric
+        is_whole = all(band.estimate(values[-1]) > 1 - 1e-6 for band in self.bands.cdf.values())
+        return len(values) == 2 and is_whole and (is_seen or list(values) == [0, 1])
 
     @property
     def scale(self) -> Scale:
@@ -107,42 +170,53 @@ class Subject:
     # The analysis, in its own words.
 
     def say(self, template: str, **more: Any) -> str:
-        """One of the `Wording`'s templates, filled in. What is filled in stays as it is."""
-        return Template(template).safe_substitute(self._fillings, **more)
+        """One of the `Wording`'s templates as part of a sentence. What is filled in stays as is."""
+        return Template(template).safe_substitute(self._fillings(self.names.in_sentence), **more)
 
-    @cached_property
-    def _fillings(self) -> dict[str, Any]:
-        covariates = self.record.covariates
-        first, second = next(iter(self.contrasts.values()), ("", ""))
+    def _head(self, template: str, **more: Any) -> str:
+        """One of the templates as a heading, in which no label needs quotation marks."""
+        return Template(template).safe_substitute(self._fillings(self.names.column), **more)
+
+    def _fillings(self, called: Callable[[str], str]) -> dict[str, Any]:
+        record = self.record
+        covariates = [called(name) for name in record.covariates]
+        few = series(covariates, most=4)
+        outcome = ANY if self.outcome == ANY else called(str(record.scale.outcome))
+        first, second = map(self.names.group, next(iter(self.contrasts.values()), ("", "")))
         moves = [
-            f"{name} {'lowered' if amount < 0 else 'raised'} by {abs(amount):g}"
-            for name, amount in self.record.shift.items()
+            f"{called(name)} {'lowered' if amount < 0 else 'raised'} by {abs(amount):g}"
+            for name, amount in record.shift.items()
         ]
         return {
-            **self.record.roles,
-            **self.record.terms,
-            "outcome": self.outcome,
-            "measure": self.measure,
+            **{role: called(name) for role, name in record.roles.items()},
+            **record.terms,
+            "outcome": outcome,
+            "measure": self._with_unit(outcome),
             "first": first,
             "second": second,
             "moves": series(moves) or "the covariates shifted",
-            "covariates": series(covariates, most=4),
+            "covariates": few if len(few) <= 2 * LONG else "covariates",
             "given_covariates": ", given the covariates" if covariates else "",
             "listed_covariates": ""
-            if tuple(covariates) in ((), UNNAMED)
+            if tuple(record.covariates) in ((), UNNAMED)
             else f" ({series(covariates)})",
         }
 
     @property
-    def group(self) -> str | None:
+    def _grouping(self) -> str | None:
         """The column whose values name the distributions."""
         if self.problem.estimates.keys() <= self.wording.headings.keys():
             return None
         return self.record.roles.get("group") or self.record.roles.get("treatment")
 
     @property
+    def group(self) -> str | None:
+        """The heading of that column."""
+        return self._grouping and self.names.column(self._grouping)
+
+    @property
     def title(self) -> str:
-        title = self.say(self.wording.title)
+        title = self._head(self.wording.title)
         return f"{title} ({self.record.subset})" if self.record.subset else title
 
     def scope(self, *, with_subset: bool = True) -> str:
@@ -151,22 +225,57 @@ class Subject:
         subset = f"within the subset ({record.subset})" if record.subset and with_subset else ""
         adjusted = self.say(self.wording.adjusted) if record.covariates else ""
         if adjusted and record.over is not None:
-            adjusted += f" as they are {self.place(record.over)}"
+            adjusted += f" as they are {self.place(self._over)}"
         phrases = filter(None, [subset, self.say(self.wording.scope), adjusted])
         return "".join(f"{phrase}, " for phrase in phrases)
 
     def distribution(self, key: Any) -> str:
         """The heading of a distribution."""
         if key in self.wording.headings:
-            return self.say(self.wording.headings[key])
-        return str(key) if self.group is None else f"{self.group} = {key}"
+            return self.given_labels.get(key) or self._head(self.wording.headings[key])
+        group, within = self.record.cells.get(key, (key, None))
+        heading = self.names.group(group)
+        if self.group and len(self.group) <= LONG and group not in self.given_labels:
+            heading = f"{self.group} = {group}"
+        return heading if within is None else f"{heading} | {self.subgroup(within)}"
+
+    def subgroup(self, within: str, *, in_sentence: bool = False) -> str:
+        """The heading of a subgroup. A label whose key is also a group's belongs to the group."""
+        if within in self.given_labels and within not in self._groups:
+            return self.given_labels[within]
+        called = self.names.in_sentence if in_sentence else self.names.column
+        column = called(self.record.roles["subgroup"])
+        if len(column) <= LONG:
+            return f"{column} = {within}"
+        return f'the subgroup "{within}"' if in_sentence else within
+
+    def subgroup_of(self, name: str) -> str | None:
+        """The subgroup in which an effect lies, if there are any."""
+        cell = self.record.cells.get(self.contrasts[name][0])
+        return cell[1] if cell else None
+
+    def _group_of(self, key: Any) -> Any:
+        return self.record.cells[key][0] if key in self.record.cells else key
+
+    @property
+    def _groups(self) -> list[Any]:
+        return [*map(self._group_of, self.problem.estimates)]
+
+    def mention(self, key: Any) -> str:
+        """A group in a sentence. The user's label, and a long one, need no column's name."""
+        key = self._group_of(key)
+        if key in self.given_labels:
+            return self.given_labels[key]
+        if not self._grouping or len(str(key)) > LONG / 2:
+            return f'"{key}"'
+        column = self.names.in_sentence(self._grouping)
+        return f"{column} = {key}" if len(column) <= LONG else f'the group "{key}"'
 
     def place(self, key: Any) -> str:
         """A distribution in a sentence, as in "the median is 2 for insured = yes"."""
-        if key in self.wording.places:
+        if key in self.wording.places and key not in self.given_labels:
             return self.say(self.wording.places[key])
-        is_phrase = not self.group or len(str(key)) > 20  # it needs no column's name
-        return f'for "{key}"' if is_phrase else f"for {self.distribution(key)}"
+        return f"for {self.mention(key)}"
 
     def places(self, name: str) -> tuple[str, str]:
         """The two sides of an effect, each as its `place`."""
@@ -175,12 +284,15 @@ class Subject:
 
     def effect(self, name: str, longest: int = 200) -> str:
         """The heading of an effect, in which each name is cut to the `longest` that fits."""
-        first, second = (brief(key, longest) for key in self.contrasts[name])
+        groups = map(self._group_of, self.contrasts[name])
+        first, second = (brief(self.names.group(key), longest) for key in groups)
         group = self.group and brief(self.group, longest)
         usual = "$group: $first minus $second" if group else "$first minus $second"
-        return self.say(
+        heading = self._head(
             self.wording.effects.get(name, usual), group=group, first=first, second=second
         )
+        within = self.subgroup_of(name)
+        return heading if within is None else f"{heading} | {brief(self.subgroup(within), longest)}"
 
     def definitions(self, keys: Collection[Any] | None = None) -> str:
         """What those distributions are that are not observed: all of them, or those in `keys`."""
@@ -188,3 +300,39 @@ class Subject:
         return paragraph(
             *(self.say(defined[key]) for key in defined if keys is None or key in keys)
         )
+
+    # Which distributions a model predicts, and for whom.
+
+    @property
+    def _over(self) -> Any:
+        return next(key for key in self._groups if str(key) == self.record.over)
+
+    @property
+    def everyone(self) -> str:
+        """Those whose covariates the predictions are averaged over."""
+        if self.record.over is not None:
+            return self.mention(self._over) + (" in each subgroup" if self.record.cells else "")
+        if self.record.cells:
+            return "each subgroup"
+        return "the whole subset" if self.record.subset else "the whole sample"
+
+    def is_adjusted(self, key: Any) -> bool:
+        return key in self.record.predicted
+
+    @property
+    def adjustment(self) -> str:
+        """What a predicted distribution is, as in "adjusted to the covariates of ..."."""
+        if not self.record.covariates:
+            return f"adjusted to fit the {self.record.model} model".replace("poisson", "Poisson")
+        return self.say(self.wording.predicted, everyone=self.everyone)
+
+    @property
+    def adjustment_note(self) -> str:
+        """A sentence for a figure or a table; or nothing, if every distribution is observed."""
+        predicted = self.record.predicted
+        if not predicted:
+            return ""
+        if len(predicted) == len(self.problem.estimates):
+            return f"The distributions are a model's predictions, {self.adjustment}."
+        which = series(list(dict.fromkeys(map(self.place, predicted))))
+        return capitalised(f"{which}, the values are a model's predictions, {self.adjustment}.")
