@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
@@ -80,6 +81,18 @@ def test_dask_changes_no_number(survey, client):
         shared = fit(survey), study()
     assert_same(shared[0], fit(survey), "draws", atol=0)
     pd.testing.assert_frame_equal(shared[1], study(), check_exact=True)
+
+
+def test_an_own_estimator_from_a_notebook_cell_runs_on_dask(survey, client, tmp_path):
+    cell = {"__name__": "__main__", "np": np, "os": os, "folder": tmp_path}
+    source = """def shares(data, weights, thresholds):
+        (folder / str(os.getpid())).touch()
+        return {"y": np.average(data[["y"]].to_numpy() <= thresholds, 0, weights)}"""
+    exec(source, cell)
+    with joblib.parallel_config(backend="dask"):
+        shared = dq.from_estimator(survey, "y", cell["shares"], draws=99, seed=1)
+    assert_same(shared, dq.quantiles(survey, "y", draws=99, seed=1), "draws")
+    assert len(list(tmp_path.iterdir())) > 1
 
 
 @dataclass
