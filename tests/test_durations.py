@@ -130,3 +130,15 @@ def test_it_is_saved_told_and_drawn(tmp_path):
     assert "independent censoring" in fit.describe()
     assert "nan" not in f"{fit.describe()} {fit!r}".lower()
     assert len(fit.plot().axes) == 4
+
+
+def test_a_table_of_counts_gives_what_its_rows_give():
+    data = spells().assign(office=np.arange(800) // 20)
+    table = data.value_counts(["t", "ended", "g", "office"]).reset_index()
+    short, long = (
+        effect(table, frequencies="count", cluster="office"),
+        effect(data, cluster="office"),
+    )
+    assert_same(short, long, "draws")
+    assert short.notes == long.notes
+    np.testing.assert_allclose(*(fit.record.sizes[0].unseen for fit in (short, long)), atol=1e-12)

@@ -28,7 +28,7 @@ def data(survey):
     rng = np.random.default_rng(2)
     survey = survey[(survey["g"] == 0) | (survey["home"] < 70)]  # groups of unequal size
     replicates = {f"r{k}": survey["w"] * rng.exponential(size=len(survey)) for k in range(40)}
-    return survey.assign(**replicates, h=survey["home"] % 5)
+    return survey.assign(**replicates, h=survey["home"] % 5, n=1 + survey["home"] % 3)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +39,7 @@ def data(survey):
         {"cluster": "home", "strata": "h", "subset": {"c": ["a", "b"]}},
         {"weights": "w", "replicates": r"r\d+", "replicate_kind": "bootstrap"},
         {"bootstrap": "jackknife", "cluster": "home"},
+        {"frequencies": "n", "strata": "h", "lonely": "raise"},
         {"bootstrap": "empirical", "thresholds": range(5), "quantile_range": (0.1, 0.7)},
         {"bootstrap": "multiplier", "inference": "paper"},
     ],

@@ -16,6 +16,7 @@ from dqlib.choices import (
     ClusterOption,
     Column,
     Inference,
+    Lonely,
     ReplicateKind,
     ReplicatesOption,
     Shape,
@@ -53,8 +54,10 @@ def duration_effect(
     baseline: Any = None,
     inference: Inference = "paper",
     weights: Column | None = None,
+    frequencies: Column | None = None,
     cluster: ClusterOption = None,
     strata: Column | None = None,
+    lonely: Lonely = "raise",
     replicates: ReplicatesOption = None,
     replicate_kind: ReplicateKind = None,
     fay: float = 0.5,
@@ -122,10 +125,15 @@ def plan(call: Call) -> Plan:
     _check_times(sample)
     groups = sample.groups["group"]
     base = groups.find(call["baseline"], "baseline")
-    table = {"time": sample.outcome, "ended": events.rows(1), "weights": sample.weights}
+    table = {
+        "time": sample.outcome,
+        "ended": events.rows(1),
+        "weights": sample.weights,
+        "counts": sample.counts,
+    }
     spells = {key: Spells.of(groups.rows(key), **table) for key in groups.keys}
-    censored = np.count_nonzero(events.rows(0))
-    remark = f"Of the {len(sample.rows):,} spells, {censored:,} are censored ({events.name} = 0)."
+    censored = sample.count(events.rows(0))
+    remark = f"Of the {sample.count():,} spells, {censored:,} are censored ({events.name} = 0)."
     return Plan(
         kind="duration_effect",
         wording=WORDING,

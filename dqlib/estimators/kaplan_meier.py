@@ -19,12 +19,21 @@ class Spells:
     time: Array
     ended: Array
     weights: Array
+    counts: Array  # of the spells in each row, which share its weight
 
     @classmethod
-    def of(cls, rows: Array, *, time: Array, ended: Array, weights: Array) -> "Spells":
+    def of(
+        cls, rows: Array, *, time: Array, ended: Array, weights: Array, counts: Array
+    ) -> "Spells":
         members = np.flatnonzero(rows)
         order = members[np.lexsort((~ended[members], time[members]))]
-        return cls(rows=order, time=time[order], ended=ended[order], weights=weights[order])
+        return cls(
+            rows=order,
+            time=time[order],
+            ended=ended[order],
+            weights=weights[order],
+            counts=counts[order],
+        )
 
     @property
     def follow_up(self) -> float:
@@ -39,7 +48,7 @@ class Spells:
         """
         at_risk = _from_here_on(self.weights)
         survival = np.cumprod(np.append(1, 1 - self.ended * self.weights / at_risk))[:-1]
-        usual_weight = _from_here_on(self.weights**2) / at_risk
+        usual_weight = _from_here_on(self.weights**2 / self.counts) / at_risk
         excess = usual_weight**2 * ((survival / at_risk) ** 2 - 1 / at_risk[0] ** 2)
         first_at_risk = np.searchsorted(self.time, np.minimum(thresholds, self.time[-1]))
         return np.maximum(excess[first_at_risk], 0) * (not self.ended.all())
