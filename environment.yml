@@ -10,6 +10,7 @@ dependencies:
       - --constraint requirements.txt
       - distributed
       - formulaic
+      - furo
       - hatchling
       - hypothesis
       - ipykernel
@@ -21,6 +22,7 @@ dependencies:
       - latex2mathml
       - matplotlib
       - mypy
+      - myst-nb
       - nbconvert
       - nbformat
       - nbval
@@ -28,6 +30,7 @@ dependencies:
       - openpyxl
       - pandas
       - papermill
+      - pillow
       - pooch
       - psutil
       - pyarrow
@@ -39,6 +42,7 @@ dependencies:
       - ruff
       - scipy
       - seaborn
+      - sphinx
       - statsmodels
       - threadpoolctl
       - tqdm

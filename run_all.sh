@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # ./run_all.sh [options]   set up, then regenerate the paper (the options of `dqlib replicate`)
 # ./run_all.sh test        set up, then lint, check types and test (further arguments go to pytest)
+# ./run_all.sh docs        set up, then build the manual as a site in build/site (or --out DIR)
 set -euo pipefail
 
 # Results go where the caller stands if --out says so, and else into the checkout.
@@ -13,9 +14,11 @@ import importlib.util, os, sys
 needs = ["dqlib", "papermill"]
 if sys.argv[2] == "test":
     needs += ["pytest", "xdist", "nbval", "hypothesis", "ruff", "mypy", "hatchling", "distributed"]
+if sys.argv[2] == "docs":
+    needs += ["sphinx", "myst_nb", "furo"]
 found = [importlib.util.find_spec(name) for name in needs]
 here = os.path.samefile(found[0].origin, os.path.join(sys.argv[1], "dqlib", "__init__.py"))
-sys.exit(not (all(found) and (here or sys.argv[2] != "test")))
+sys.exit(not (all(found) and (here or sys.argv[2] not in ("test", "docs"))))
 PYTHON
 }
 
@@ -55,5 +58,9 @@ if [ "${1:-}" = test ]; then
   "$python" -m ruff format --check .
   "$python" -m mypy
   exec "$python" -m pytest --numprocesses auto --maxprocesses 4 --dist loadscope "$@"
+fi
+if [ "${1:-}" = docs ]; then
+  shift
+  PYTHONPATH="$here${PYTHONPATH:+:$PYTHONPATH}" exec "$python" -P -m tools.website "$@"
 fi
 exec "$python" -m dqlib replicate --out "$(if [ "$PWD" = "$here" ]; then echo .; else echo "$here"; fi)" "$@"

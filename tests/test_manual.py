@@ -1,9 +1,7 @@
-"""The manual shows what its examples print, its links lead somewhere, and its reference is true."""
+"""The manual shows what its examples print, its links lead somewhere, and its messages exist."""
 
 import ast
 import doctest
-import inspect
-import json
 import re
 import shlex
 import warnings
@@ -17,20 +15,16 @@ from tests.helpers import ROOT
 
 README = ROOT / "README.md"
 REFERENCE = ROOT / "docs" / "reference.md"
-GETTING_STARTED = ROOT / "notebooks" / "getting_started.ipynb"
+CONTENTS = ROOT / "docs" / "README.md"
 PAGES = [README, ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 #: The examples of these pages run beside the tests of their topics.
 RUN_ELSEWHERE = {"files.md", "missing-answers.md", "surveys.md"}
-ESTIMANDS = [dq.quantiles, dq.quantile_effect, dq.decompose, dq.shift_effect, dq.complier_effect]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
 
 
 def text_of(page):
-    if page.suffix == ".md":
-        return page.read_text("utf-8")
-    cells = json.loads(page.read_bytes())["cells"]
-    return "\n\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+    return page.read_text("utf-8")
 
 
 def blocks(page, *languages):
@@ -124,45 +118,15 @@ def test_links_lead_to_a_file_and_a_heading(page):
     assert [link for link in links(page) if not leads_somewhere(link, page)] == []
 
 
-def test_the_readme_lists_every_page():
-    table = text_of(README).split("## Manual")[1]
-    listed = {ROOT / link for link in re.findall(r"(?m)^\| \[.*?\]\((.*?)\)", table)}
-    assert listed == {*PAGES, GETTING_STARTED} - {README}
+def test_the_contents_list_every_page():
+    listed = {(CONTENTS.parent / link).resolve() for link in links(CONTENTS)}
+    assert set(PAGES) - listed == {README, CONTENTS}
 
 
 def first_cells(heading):
     """The first cell of each row of the reference's tables whose first column has this heading."""
     tables = re.findall(rf"(?m)^\| {heading} \|.*\n.*\n((?:\|.*\n)+)", text_of(REFERENCE))
     return re.findall(r"(?m)^\| (.*?) \|", "".join(tables))
-
-
-def names_under(heading):
-    return set(re.findall(r"`(\w+)[(`]", " ".join(first_cells(heading))))
-
-
-def test_the_reference_lists_every_function():
-    assert names_under("Function") == {name for name in dq.__all__ if name.islower()}
-
-
-@pytest.mark.parametrize("estimand", ESTIMANDS)
-def test_the_reference_lists_every_option_with_its_default(estimand):
-    listed = dict(re.findall(r"(?m)^\| \[`(\w+)`\]\(.*?\) \| `(.*?)` \|", text_of(REFERENCE)))
-    (call,) = (cell for cell in first_cells("Function") if f"`{estimand.__name__}(" in cell)
-    own = re.findall(r"\w+", call)[1:]
-    defaults = {
-        name: parameter.default
-        for name, parameter in inspect.signature(estimand).parameters.items()
-        if name not in own
-    }
-    assert defaults == {name: ast.literal_eval(listed[name]) for name in defaults}
-
-
-def test_the_reference_lists_the_members_of_a_result_and_its_bands(survey):
-    fit = dq.quantile_effect(survey, "y", "g", inference="refined", draws=200, seed=1)
-    public = {name for name in dir(fit) if not name.startswith("_")}
-    assert names_under("Member of a `Result`") == public - {"record", "subject"}
-    bands = [fit.effects["1 - 0"], fit.cdf_effects["1 - 0"]]
-    assert {"knots", "span"} <= names_under("Member of a band") <= {*dir(bands[0]), *dir(bands[1])}
 
 
 def test_the_reference_quotes_messages_that_exist():

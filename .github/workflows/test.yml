@@ -15,6 +15,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - run: ./run_all.sh docs
       - run: ./run_all.sh test
 
   # As the README has Windows users do it: without bash.

@@ -1,0 +1,74 @@
+"""Sphinx's settings, mathematics that needs no script, and links from code to the reference."""
+
+import re
+from pathlib import Path
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.util import logging
+from sphinx.writers.html5 import HTML5Translator
+
+import dqlib
+from dqlib.cli.mathematics import formula
+
+project = "dqlib"
+release = dqlib.__version__
+root_doc = "README"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+smartquotes = False  # they would turn the two hyphens of a flag into a dash
+
+myst_enable_extensions = ["dollarmath", "html_image"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 4
+
+nb_execution_mode = "off"
+nb_ipywidgets_js: dict[str, object] = {}  # by default, scripts from another host
+nb_merge_streams = True
+nb_code_prompt_show = "Show the {type}"
+nb_code_prompt_hide = "Hide the {type}"
+
+default_role = "py:obj"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"dqlib {release}"
+html_static_path = [str(Path(__file__).with_name("style.css"))]
+html_css_files = ["style.css"]
+html_math_renderer = "outlines"
+html_copy_source = False
+html_show_copyright = False
+html_use_index = False
+html_domain_indices = False
+
+
+def write_formula(writer: HTML5Translator, node: nodes.Element) -> None:
+    """Set a formula as the reports and slides do."""
+    markup = formula(node.astext(), display=isinstance(node, nodes.math_block))
+    if markup.startswith("<code>"):
+        logging.getLogger(__name__).warning("Not LaTeX: %s", node.astext(), location=node)
+    writer.body.append(markup)
+    raise nodes.SkipNode
+
+
+def link_to_reference(app: Sphinx, document: nodes.document) -> None:
+    """Make a link of code in running text that starts with a public name, as in `dq.pool(fits)`."""
+    for code in list(document.findall(nodes.literal)):
+        name = re.match(r"(dq|fit)\.(\w+)", code.astext())
+        if name and not isinstance(code.parent, nodes.reference | addnodes.pending_xref):
+            owner = "dqlib" if name[1] == "dq" else "dqlib.Result"
+            link = addnodes.pending_xref(
+                refdomain="py", reftype="obj", reftarget=f"{owner}.{name[2]}"
+            )
+            code.replace_self(link)
+            link.append(code)
+
+
+def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("outlines", (write_formula, None), (write_formula, None))
+    app.connect("doctree-read", link_to_reference)
