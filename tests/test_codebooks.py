@@ -245,6 +245,9 @@ def test_known_scales(scale):
         ("Alive|Dead", False),
         ("no|yes", False),
         ("A|B|C|D", False),
+        ("Q1|Q2|Q3|Q4", False),
+        ("D1|D10|D2|D3", True),
+        ("first|second|third", False),
         ("alone|with 1 other person|with 2 other people", False),
         ("stage I|stage II|stage III", False),
         ("1 north|2 east|3 south", False),
@@ -286,6 +289,20 @@ def test_a_non_answer_with_a_text_code(tmp_path):
     pyreadstat.write_sav(frame, path := tmp_path / "a.sav", variable_value_labels=labels)
     (message,) = cautions(dq.read_table(path), "z", groups={"group": "y"})
     assert "missing={'y': ['X']}" in message
+
+
+def test_text_codes_beside_a_letter_or_among_amounts(tmp_path):
+    def read(codes, labels):
+        frame, path = pd.DataFrame({"y": codes * 20}), tmp_path / "a.sav"
+        pyreadstat.write_sav(frame, path, variable_value_labels={"y": labels})
+        return path, dq.read_table(path)
+
+    labels = {"1": "low", "2": "medium", "10": "high", "X": "Refused"}
+    assert list(read(list(labels), labels)[1]["y"].cat.categories) == list(labels.values())
+    path, data = read(["1", "2", "3", "88"], {"88": "None"})
+    (message,) = cautions(data, "y")
+    for mended in remedied(message, "recode", path, data):
+        assert list(mended["y"][:4]) == [1, 2, 3, 0]
 
 
 def test_unused_non_answers_are_no_steps(labelled):

@@ -1,5 +1,6 @@
 """A table of counts gives what its rows, written out one by one, would give."""
 
+import inspect
 import tracemalloc
 import warnings
 from dataclasses import asdict
@@ -37,6 +38,10 @@ def written_out(table):
 
 def effect(data, **options):
     return dq.quantile_effect(data, "y", "g", **options)
+
+
+def shares(data, weights, thresholds):
+    return {"all": weights @ (data["y"].to_numpy()[:, None] <= thresholds) / weights.sum()}
 
 
 def assert_alike(short, long):
@@ -104,6 +109,9 @@ def test_with_clusters_or_replicates_the_draws_are_the_same(table, design):
         (dq.decompose, {"group": "g", "covariates": "I(x > x.mean())", "reference": 1}),
         (dq.shift_effect, {"shift": {"x": 4}, "covariates": "center(x):z + x"}),
         (dq.complier_effect, {"treatment": "g", "instrument": "z"}),
+        (dq.quantile_effect, {"group": "g", "by": "z"}),
+        (dq.duration_effect, {"group": "g", "event": "z", "inference": "refined"}),
+        (dq.from_estimator, {"estimator": shares}),
     ],
 )
 def test_every_analysis(table, analysis, arguments):
@@ -112,6 +120,23 @@ def test_every_analysis(table, analysis, arguments):
     long = analysis(written_out(table), "y", **options)
     assert_alike(short, long)
     assert_same(short, long, "draws", atol=1e-5)
+
+
+def test_durations_without_clusters(table):
+    options = {"event": "z", "inference": "refined", "draws": 1500, "seed": 1}
+    short = dq.duration_effect(table, "y", "g", frequencies="n", **options)
+    long = dq.duration_effect(written_out(table), "y", "g", **options)
+    assert_alike(short, long)
+    np.testing.assert_allclose(errors(short), errors(long), rtol=0.12)
+
+
+def test_no_analysis_lacks_the_options():
+    signatures = [
+        inspect.signature(f).parameters for f in vars(dq).values() if inspect.isfunction(f)
+    ]
+    analyses = [names for names in signatures if "strata" in names]
+    assert len(analyses) >= 7
+    assert all({"frequencies", "lonely"} <= set(names) for names in analyses)
 
 
 def test_the_thresholds_and_the_warnings_count_observations():

@@ -54,14 +54,14 @@ def _with_labels(values: pd.Series, labels: Labels) -> tuple[pd.Series, Labels]:
     """Ordered categories if every value has a label, unless the labels only spell the codes."""
     if not labels or _is_category(values):
         return values, labels
-    are_numbers = all(number_in(code) is not None for code in labels)
-    codes = sorted(labels, key=(lambda code: number_in(code) or 0) if are_numbers else None)
+    codes = sorted(labels, key=lambda code: (number_in(code) is None, number_in(code) or 0, code))
     labels = {code: labels[code].strip() for code in codes}
     used = set(values.dropna().unique().tolist()) - {""}
     # A count with a label or two, such as 0 = "none", stays a count.
     if not used.issubset(codes):
         return values, labels
     aside = _set_aside(labels)
+    are_numbers = all(number_in(code) is not None for code in labels)
     if are_numbers and _spell_their_codes({c: labels[c] for c in codes if c not in aside}):
         numbers = values if columns.is_numeric(values) else pd.to_numeric(values, errors="coerce")
         if numbers is not values:

@@ -115,8 +115,10 @@ def labelled_code_remarks(sample: Sample, attrs: Mapping[Any, Any]) -> list[Note
 
 def _stand_ins(column: pd.Series, labels: Mapping[Any, str], role: str) -> dict[Any, float | None]:
     """Labelled codes among amounts, such as 88 = "None"; and what each seems to stand for."""
-    if not (labels and columns.is_numeric(column) and role in ("outcome", "covariate")):
+    if not (labels and role in ("outcome", "covariate")):
         return {}
+    if not columns.is_numeric(column):
+        return _stand_ins_as_text(column, labels) if role == "outcome" else {}
     held = np.unique(column.to_numpy(dtype=float))
     answers = compress(labels.items(), np.logical_not(non_answer_labels(list(labels.values()))))
     worded = {
@@ -146,6 +148,16 @@ def _stand_ins(column: pd.Series, labels: Mapping[Any, str], role: str) -> dict[
     return found
 
 
+def _stand_ins_as_text(column: pd.Series, labels: Mapping[Any, str]) -> dict[Any, float | None]:
+    """The same, for an outcome whose numbers and codes are stored as text."""
+    texts = {number_in(text): text for text in column.unique() if isinstance(text, str)}
+    if not texts or None in texts or isinstance(column.dtype, pd.CategoricalDtype):
+        return {}
+    by_number = {number: labels[text] for number, text in texts.items() if text in labels}
+    found = _stand_ins(pd.Series(list(texts)), by_number, "outcome")
+    return {texts[code]: meant for code, meant in found.items()}
+
+
 def _stand_in_caution(
     role: str,
     column: pd.Series,
@@ -154,7 +166,12 @@ def _stand_in_caution(
     sample: Sample,
 ) -> Note:
     values = [
-        _Value(code, code, labels[code], sample.count(np.asarray(column == code, dtype=bool)))
+        _Value(
+            code,
+            number_in(code),
+            labels[code],
+            sample.count(np.asarray(column == code, dtype=bool)),
+        )
         for code in meant
     ]
     return Note(

@@ -41,6 +41,7 @@ LADDERS = [
         "underweight < normal|normal weight|healthy weight < overweight < obese",
         "poorest < poorer|poor < middle < richer|rich < richest",
         "beginner|novice|basic < intermediate < advanced < expert",
+        "first < second < third < fourth < fifth < sixth",
         "negative < neutral < positive",
         "no < maybe|partly < yes",
         "zero|none|never < one|once < two|twice < three < four < five < six < seven",
@@ -57,7 +58,7 @@ OPPOSITES = {"oppose": "support", "against": "support", "difficult": "easy", "ba
 SYNONYMS = {"favor": "support", "favour": "support"}
 NEUTRAL = re.compile(r"neutral|undecided|neither\b.*")
 
-AMOUNT = re.compile(r"(?<![\w.])(-?(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?)")
+AMOUNT = re.compile(r"((?:(?<!\w)-)?(?<![\d.])(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?)")
 BELOW = re.compile(r"^(less than|fewer than|under|below|<(?!=))")
 ABOVE = re.compile(r"^(more than|over|above|>(?!=))")
 #: The words of a bracket such as "less than 5 years", other than its unit.

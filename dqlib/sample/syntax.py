@@ -88,19 +88,21 @@ def _refuse_idle_minus(text: str, tree: Any, names: Collection[Any]) -> None:
         idle = [term for term in right.to_terms() if term not in held and term.degree]
         if not idle:
             continue
-        last = _as_typed(str(idle[0].factors[0].expr))
+        last = str(idle[0].factors[0].expr)
         first = left[0] if left else None
         while isinstance(first, ASTNode):
             first = first.args[-1]
-        advice = f"To add it, write + {last}."
-        if first is not None:
-            span = _span(first.token, str(idle[0].factors[0].expr), names)
-            advice = f"For a difference, write I({_as_typed(first.token)} - {last})."
-            if span:
-                advice = f"For a range of columns, write their sum: {' + '.join(span)}. {advice}"
+        advice = f"To add it, write + {_as_typed(last)}."
+        if first is not None and (span := _span(first.token, last, names)):
+            advice = (
+                f"For a range of columns, write their sum: {' + '.join(span)}. For a difference, "
+                f"write I({_as_typed(first.token)} - {_as_typed(last)})."
+            )
+        elif first is not None:
+            advice += " A difference belongs in I(), and a name with a hyphen in `backticks`."
         raise InputError(
-            f"In covariates={text!r}, the minus before {last} removes nothing, since that is not "
-            f"among the terms before it. {advice}"
+            f"In covariates={text!r}, the minus before {_as_typed(last)} removes nothing, since "
+            f"that is not among the terms before it. {advice}"
         )
 
 
