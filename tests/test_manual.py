@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import inspect
 import re
 import shlex
 import warnings
@@ -94,6 +95,20 @@ def test_the_other_commands_have_valid_flags():
     commands = re.findall(r"(?m)^dqlib (.*)", "".join(scripts).replace("\\\n", ""))
     parsed = [build_parser().parse_args(shlex.split(line, comments=True)) for line in commands]
     assert {"analyze", "lessons"} <= {options.command for options in parsed}
+
+
+def test_the_first_guide_has_a_valid_call_for_every_analysis():
+    calls = re.findall(r"`(dq\.\w+\(.*?\))`", text_of(ROOT / "docs" / "choosing.md"))
+    named = set()
+    for call in (ast.parse(each, mode="eval").body for each in calls):
+        named.add(call.func.attr)
+        keywords = {keyword.arg: keyword.value for keyword in call.keywords}
+        inspect.signature(getattr(dq, call.func.attr)).bind(*call.args, **keywords)
+    functions = [name for name in dq.__all__ if name.islower()]
+    takes = {name: inspect.signature(getattr(dq, name)).parameters for name in functions}
+    assert named == {
+        name for name in functions if "outcome" in takes[name] and "data" in takes[name]
+    }
 
 
 def anchors(page):

@@ -105,7 +105,7 @@ def annotate(figure: Figure, fit: dq.Result) -> None:
 
 def main() -> None:
     matplotlib.use("agg")
-    for page in (ROOT / "README.md", ROOT / "docs" / "reading.md", ROOT / "docs" / "choosing.md"):
+    for page in (ROOT / "README.md", ROOT / "docs" / "reading.md"):
         names = run_examples(page)
         if page.stem == "reading":
             annotate(names["figure"], names["fit"])

@@ -16,7 +16,7 @@ project = "dqlib"
 release = dqlib.__version__
 root_doc = "README"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-smartquotes = False  # they would turn the two hyphens of a flag into a dash
+smartquotes_action = "D"  # dashes only: a quoted value in a docstring must be fit to paste
 
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_double_inline = True
@@ -32,7 +32,7 @@ default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share an entry
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 

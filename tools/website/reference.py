@@ -26,7 +26,8 @@ These pages are made from the docstrings, which `help(dq.quantile_effect)` and t
 BANDS_INTRODUCTION = """# Bands
 
 Every band of a result is a `Band`. Those in `quantile` and `effects` also have the members of a
-`ProbabilityBand`, and those in `cdf_effects` the `span` of a `GapBand`.
+`ProbabilityBand`, and those in `cdf_effects` the `span` of a `GapBand`. Later releases keep these
+members, but may rename the classes.
 """
 
 
