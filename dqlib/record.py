@@ -42,17 +42,16 @@ class Wording:
     #: For the distributions that are not values of the group: a heading, and a sentence's phrase.
     headings: Mapping[str, str] = field(default_factory=dict)
     places: Mapping[str, str] = field(default_factory=dict)
-    #: For the effects that are not one group minus another: a heading, and an opening sentence.
+    #: For the effects that are not one group minus another: a heading, and a finding's opening.
     effects: Mapping[str, str] = field(default_factory=dict)
     openings: Mapping[str, str] = field(default_factory=dict)
     definitions: Mapping[str, str] = field(default_factory=dict)  # of unobserved distributions
-    overview: str = ""  # opens several effects, a `$count` of them, that share a `$baseline`
     #: If the first effect is the sum of the others: their averages, each as `$` and its name; and
-    #: what it means if the second has the other sign.
+    #: the clause that follows if the second has the other sign.
     split: str = ""
     opposed: str = ""
     population: str = ""  # whom the result is about, if not everyone
-    caveat: str = "These are differences between distributions, not changes for any one person."
+    caveat: str = "The estimates compare distributions, and are not changes for any one person."
     assumption: str = "They need not be causal."
     overlap: str = (
         "Groups can be compared only where their covariates overlap. Where one group lacks a "

@@ -550,10 +550,12 @@ class Result:
     ) -> str:
         """State the findings in plain sentences.
 
-        They say whether the distributions differ, by how much at the median and in the tails, how
-        the share at the lowest value changes, and within what bounds. The verdict on "no
-        difference" is that of `direct_tests`, whatever `inference` is. The wording may change
-        between releases, so take numbers from `summary` and `tests`.
+        The first paragraph says what was found, how large it is, and where in the distribution.
+        Only a warning that undermines the finding comes earlier; detail and cautions follow. The
+        verdict is that of ``direct_tests(jointly=True)``, whatever `inference` is. The size is the
+        quantile effect averaged over `quantile_range`, as in `averages`; for an ordered answer it
+        is the `superiority`, and for an outcome with two values the difference in `shares`. The
+        wording may change between releases, so programs should take numbers from those tables.
 
         Parameters
         ----------
@@ -653,6 +655,7 @@ class Result:
             f"{self.subject.title}: {100 * self.level:g}% joint bands "
             f"from the {low:g} to the {high:g} quantile",
             ", ".join(fact for fact in facts if fact),
+            *filter(None, [self.subject.categories]),
             *self.notes,
         ]
 

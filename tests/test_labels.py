@@ -106,6 +106,7 @@ def test_variable_labels_are_the_default_and_are_saved(survey, tmp_path):
     text = dq.load(tmp_path / "fit.dq").describe()
     assert f'"{question}"' in text
     assert '"Won the lottery" = 1' in text
+    assert text.count(question) == 1
     assert not re.search(r"\b[ygx]\b", text)
     assert question not in fit.describe(labels={"y": "visits"})
 

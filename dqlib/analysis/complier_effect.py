@@ -43,7 +43,7 @@ WORDING = Wording(
     title="Quantiles of $outcome by $treatment, among compliers",
     scope="among compliers",
     adjusted="at equal $covariates",
-    predicted="adjusted for the covariates, for the compliers of the whole sample",
+    predicted="adjusted to the covariates of all compliers",
     population="Compliers are those for whom $instrument changes $treatment.",
     assumption="They are causal only if $instrument is as good as randomly assigned"
     "$given_covariates, acts only through $treatment, and moves nobody the other way.",

@@ -44,17 +44,17 @@ WORDING = Wording(
         "unexplained": "unexplained (remains at equal covariates)",
     },
     openings={
-        "observed": "The observed gap.",
-        "composition": "Composition, the part of the gap that goes with the covariates.",
-        "unexplained": "The unexplained part, which remains at equal covariates.",
+        "observed": "The observed gap:",
+        "composition": "Composition, the part of the gap that goes with the covariates:",
+        "unexplained": "The unexplained part, which remains at equal covariates:",
     },
     definitions={
         "counterfactual": "The counterfactual is the distribution that $group = $first would have "
         "with the covariates of $group = $second."
     },
-    split="the gap in $measure ($first minus $second) is estimated at $observed, of which "
-    "$composition goes with the covariates and $unexplained remains unexplained.",
-    opposed="So the covariates work against the gap.",
+    split="the gap ($first minus $second) is estimated at $observed, of which "
+    "$composition goes with the covariates and $unexplained remains unexplained",
+    opposed=", so the covariates work against the gap",
     caveat="",
     assumption="The split depends on the covariates at hand$listed_covariates and on the "
     "reference group. Neither part is a cause.",

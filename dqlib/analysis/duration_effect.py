@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis import quantile_effect
 from dqlib.analysis.call import Call
 from dqlib.analysis.pipeline import Distribution, Plan, run
 from dqlib.choices import (
@@ -34,7 +33,6 @@ from dqlib.sample.rows import Groups, Sample, build_sample
 
 WORDING = Wording(
     title="Quantiles of $outcome by $group, allowing for censoring",
-    overview=quantile_effect.WORDING.overview,
     assumption="They assume independent censoring: in each group, a spell that was cut off would "
     "have gone on like those that were followed further. They are causal only if, besides, $group "
     "is as good as randomly assigned.",

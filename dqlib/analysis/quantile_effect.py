@@ -38,7 +38,6 @@ from dqlib.sample.rows import Sample
 
 WORDING = Wording(
     title="Quantiles of $outcome by $group",
-    overview="$count groups are compared with $baseline.",
     adjusted="at equal $covariates",
     assumption="They are causal only if $group is as good as randomly assigned$given_covariates.",
     method="in each group of $group, $grid, by $model$averaged.",
@@ -46,7 +45,6 @@ WORDING = Wording(
 SUBGROUP_WORDING = replace(
     WORDING,
     title="Quantiles of $outcome by $group, in each subgroup of $subgroup",
-    overview="",  # the effects share no baseline
     assumption=(
         "They are causal only if $group is as good as randomly assigned within each subgroup of "
         "$subgroup$given_covariates."

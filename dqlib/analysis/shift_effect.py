@@ -37,7 +37,7 @@ from dqlib.sample.rows import Sample
 WORDING = Wording(
     title="Quantiles of $outcome with $moves",
     scope="according to the model",
-    predicted="adjusted to the whole sample with $moves",
+    predicted="adjusted to the shifted covariates of the whole sample",
     headings={"observed": "as observed", "shifted": "$moves"},
     places={"observed": "without the shift", "shifted": "with $moves"},
     effects={"shifted - observed": "change with $moves"},

@@ -14,7 +14,7 @@ from dqlib.errors import InferenceWarning, InputError, warn
 from dqlib.notebook import as_value, blocks, own_data, script
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import write_outputs
-from dqlib.report import describe, methods, tables
+from dqlib.report import describe, methods, tables, verdict
 from dqlib.report.phrases import paragraph, paragraphs
 from dqlib.result import BAND_OPTIONS, Result
 from dqlib.sample import columns
@@ -63,7 +63,7 @@ class Report:
 
     @cached_property
     def _refinement(self) -> methods.Refinement | None:
-        if self._fit.inference == "refined":
+        if self._fit.inference == "refined" or self._subject.no_verdict:
             return None
         with warnings.catch_warnings(action="ignore", category=InferenceWarning):
             refined = self._fit.replace(inference="refined")
@@ -80,9 +80,7 @@ class Report:
         write_outputs(out, self._fit, figure, self._unit)
         display(blocks.picture(figure, subject.title))
         display(blocks.text(methods.how_to_read(subject), "How to read the figure"))
-        limits = paragraph(
-            subject.adjustment_note, describe.how_sure(subject), describe.limits(subject)
-        )
+        limits = paragraph(describe.how_sure(subject), describe.limits(subject))
         display(blocks.text(limits, "How sure this is"))
         if self._refinement and methods.refinement_matters(self._refinement):
             display(blocks.text(methods.on_refinement(self._refinement), "Refined bands"))
@@ -101,10 +99,10 @@ class Report:
         if subject.contrasts:
             display(blocks.heading("Tests"), tables.hypothesis_table(subject))
         # Of a single effect, the finding has said whether it varies.
-        if len(subject.contrasts) > 1 and not subject.labels:
-            for name, tests in subject.tests.direct.items():
-                if tests["constant"].reject:
-                    display(blocks.text(describe.constancy(subject, name), subject.effect(name)))
+        if len(subject.contrasts) > 1 and not subject.labels and not subject.is_binary:
+            for name in subject.contrasts:
+                if varies := verdict.constancy(subject, name):
+                    display(blocks.text(varies, subject.effect(name)))
 
     def sample(self) -> None:
         fit = self._fit

@@ -11,6 +11,8 @@ from dqlib.record import Record
 
 #: A longer label is a description or a question, which a sentence cannot take in as its own words.
 LONG = 40
+#: A longer one is said once, and not in sentence after sentence.
+SHORT = 24
 
 
 def nameable(record: Record, keys: Collection[Any]) -> list[Any]:
@@ -55,7 +57,8 @@ class Labels:
         if name in self.given:
             is_quoted = len(words) > LONG or words.endswith("?")
         else:
-            is_quoted = " " in words and (words != name or len(words) > LONG or "?" in words)
+            is_question = len(words) > LONG or "?" in words
+            is_quoted = not words.isidentifier() and (words != name or is_question)
         return f'"{words}"' if is_quoted else words
 
     def group(self, key: Any) -> str:

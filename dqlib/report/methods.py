@@ -61,6 +61,7 @@ def methods(subject: Subject, *, version: str, formula: str | None) -> str:
     """A paragraph for a paper. The `formula` is that of the covariates, if they had one."""
     low, high = subject.quantile_range
     weights, frequencies = subject.record.sampling.weights, subject.record.sampling.frequencies
+    is_judged = subject.contrasts and not subject.no_verdict
     bands = (
         f"We inverted uniform confidence bands for the distribution "
         f"function{'s' if subject.contrasts else ''} into {100 * subject.level:g}% bands that hold "
@@ -83,8 +84,31 @@ def methods(subject: Subject, *, version: str, formula: str | None) -> str:
         bands,
         refined if subject.inference == "refined" else "",
         _sampling_error(subject),
-        tests if subject.contrasts else "",
+        tests if is_judged else "",
+        _magnitudes(subject) if is_judged else "",
         f"The computations used dqlib {version}.",
+    )
+
+
+def _magnitudes(subject: Subject) -> str:
+    count = len(subject.contrasts)
+    size = "the average of the quantile effect over a range of quantiles"
+    intervals = "percentile intervals from the same draws, widened to hold jointly"
+    if subject.is_binary:
+        size, intervals = "the difference in shares", "Newcombe's intervals at the effective size"
+    elif subject.labels:
+        size = "the chance that a draw from one distribution exceeds one from the other"
+        size += ", ties counting half"
+    several = f"The p-values allow for the {count} comparisons, by the largest statistic in any."
+    compared = size if subject.is_binary else "the quantile effect's bottom, middle or top average"
+    heterogeneity = (
+        f"The test of heterogeneity asks whether any two subgroups differ in {compared}, and "
+        "allows for all those comparisons."
+    )
+    return paragraph(
+        f"We measured the size of a difference by {size}, with {intervals}.",
+        several if count > 1 else "",
+        heterogeneity if subject.record.cells else "",
     )
 
 
@@ -95,7 +119,7 @@ def references(subject: Subject) -> list[str]:
 def _estimates(subject: Subject, formula: str | None) -> str:
     record = subject.record
     name = MODELS.get(record.model or "", f"{record.model} distribution regression")
-    covariates = formula or series(record.covariates, most=30)
+    covariates = formula or series([*map(subject.names.in_sentence, record.covariates)], most=30)
     how = subject.say(
         subject.wording.method,
         grid=f"at {len(subject.problem.thresholds):,} values",

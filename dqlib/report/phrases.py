@@ -44,7 +44,7 @@ def series(items: Sequence[str], most: int = 6) -> str:
 def change(value: float, size: Callable[[float], str]) -> str:
     """A difference as in "2 higher"; `size` writes its amount."""
     if value == 0:
-        return "no difference"
+        return "the same"
     return f"{size(abs(value))} {'higher' if value > 0 else 'lower'}"
 
 
@@ -53,12 +53,16 @@ def allowed(band: Interval, size: Callable[[float], str], name: str) -> str:
     lower, upper = band.lower, band.upper
     if not (math.isfinite(lower) or math.isfinite(upper)):
         return "the data set no limit on the difference"
-    if not math.isfinite(upper):
-        return f"{name}: from {change(lower, size)} upward, with no upper limit"
-    if not math.isfinite(lower):
-        return f"{name}: from {change(upper, size)} downward, with no lower limit"
+    if not (math.isfinite(lower) and math.isfinite(upper)):
+        end, way, sign = (lower, "higher", 1) if math.isfinite(lower) else (upper, "lower", -1)
+        if sign * end > 0:
+            return f"{name}: at least {change(end, size)}, with no limit"
+        bound = (
+            f"at most {change(end, size)}" if end else f"not {'lower' if sign > 0 else 'higher'}"
+        )
+        return f"{name}: {bound}, with no limit on how much {way}"
     if lower == upper:
-        return f"the {name} allows no other difference"
+        return f"{name}: exactly {change(lower, size) if lower else 0}"
     if lower < 0 < upper:
         return f"{name}: {change(lower, size)} to {change(upper, size)}"
     near, far = sorted((lower, upper), key=abs)
@@ -75,7 +79,7 @@ def between(band: Interval, value: Callable[[float], str], name: str) -> str:
     if not math.isfinite(lower):
         return f"{name}: at most {value(upper)}, with no lower limit"
     if lower == upper:
-        return f"the {name} allows no other value"
+        return f"{name}: exactly {value(lower)}"
     return f"{name}: {value(lower)} to {value(upper)}"
 
 

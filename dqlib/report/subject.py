@@ -13,7 +13,7 @@ from dqlib.bands.hypotheses import EffectTests
 from dqlib.bands.magnitudes import Magnitudes
 from dqlib.errors import InputError, Note, digits
 from dqlib.record import UNNAMED, Record, Wording
-from dqlib.report.labels import LONG, Labels, check_labels, nameable
+from dqlib.report.labels import LONG, SHORT, Labels, check_labels, nameable
 from dqlib.report.phrases import brief, capitalised, fixed, paragraph, series
 from dqlib.sample.rows import Scale
 
@@ -94,6 +94,10 @@ class Subject:
     def band(self) -> str:
         return f"{100 * self.level:g}% band"
 
+    @property
+    def interval(self) -> str:
+        return f"{100 * self.level:g}% interval"
+
     # The outcome and its values.
 
     @property
@@ -116,6 +120,28 @@ class Subject:
         """The same with its unit."""
         return self.say("$measure")
 
+    @property
+    def briefly(self) -> str:
+        """The outcome in a later sentence, which does not repeat a long label."""
+        return self.what if len(self.what) <= SHORT else ANY
+
+    def share_with(self, value: float) -> str:
+        named = "the value" if self.briefly == ANY else f"{self.what} ="
+        return f"share with {named} {self.value(value)}"
+
+    def share_of_ones(self, *, again: bool = False) -> str:
+        """The share with the higher of two values. A long label is not said `again`."""
+        share = self.share_with(1 if self.labels else self.record.observed.values[-1])
+        return share if again or self.briefly == self.what else f"{share} for {self.what}"
+
+    @property
+    def categories(self) -> str:
+        """A sentence that shows their order, on which every finding rests; or nothing."""
+        if len(self.labels) < 3:
+            return ""
+        listed = series([f'"{label}"' for label in self.labels], most=len(self.labels))
+        return f"From lowest to highest, the categories are {listed}."
+
     def _with_unit(self, outcome: str) -> str:
         return f"{outcome} (in {self.unit})" if self.unit else outcome
 
@@ -126,12 +152,13 @@ class Subject:
     @property
     def is_binary(self) -> bool:
         """Whether the outcome has two values, so that the share of the higher one says it all."""
-        values = self.record.observed.values
-        if self.labels:
-            return len(self.labels) == 2
+        values = range(len(self.labels)) if self.labels else self.record.observed.values
+        thresholds = self.problem.thresholds
+        if len(values) != 2 or not np.any((values[0] <= thresholds) & (thresholds < values[1])):
+            return False
         is_seen = bool(self.record.n_obs) and not self.record.parametric
-        is_whole = all(band.estimate(values[-1]) > 1 - 1e-6 for band in self.bands.cdf.values())
-        return len(values) == 2 and is_whole and (is_seen or list(values) == [0, 1])
+        is_whole = all(band.estimate(values[1]) > 1 - 1e-6 for band in self.bands.cdf.values())
+        return is_whole and (is_seen or list(values) == [0, 1])
 
     @property
     def scale(self) -> Scale:
@@ -180,7 +207,9 @@ class Subject:
     def _fillings(self, called: Callable[[str], str]) -> dict[str, Any]:
         record = self.record
         covariates = [called(name) for name in record.covariates]
-        few = series(covariates, most=4)
+        few = series(covariates)
+        if len(covariates) > 4 or (len(covariates) > 1 and len(few) > 2 * LONG):
+            few = f"values of {len(covariates)} covariates"
         outcome = ANY if self.outcome == ANY else called(str(record.scale.outcome))
         first, second = map(self.names.group, next(iter(self.contrasts.values()), ("", "")))
         moves = [
@@ -195,7 +224,7 @@ class Subject:
             "first": first,
             "second": second,
             "moves": series(moves) or "the covariates shifted",
-            "covariates": few if len(few) <= 2 * LONG else "covariates",
+            "covariates": few,
             "given_covariates": ", given the covariates" if covariates else "",
             "listed_covariates": ""
             if tuple(record.covariates) in ((), UNNAMED)
@@ -219,14 +248,18 @@ class Subject:
         title = self._head(self.wording.title)
         return f"{title} ({self.record.subset})" if self.record.subset else title
 
-    def scope(self, *, with_subset: bool = True) -> str:
+    def scope(self) -> str:
         """Who is compared, and with what held equal, as the opening of a sentence."""
         record = self.record
-        subset = f"within the subset ({record.subset})" if record.subset and with_subset else ""
+        subset = f"within the subset ({record.subset})" if record.subset else ""
         adjusted = self.say(self.wording.adjusted) if record.covariates else ""
         if adjusted and record.over is not None:
             adjusted += f" as they are {self.place(self._over)}"
-        phrases = filter(None, [subset, self.say(self.wording.scope), adjusted])
+        # Other sentences name these groups without their column, whose label is too long.
+        columns = filter(None, [self._grouping, record.roles.get("subgroup")])
+        long = [each for each in map(self.names.in_sentence, columns) if len(each) > SHORT]
+        grouped = f"in a comparison by {' and by '.join(long)}" if long else ""
+        phrases = filter(None, [subset, grouped, self.say(self.wording.scope), adjusted])
         return "".join(f"{phrase}, " for phrase in phrases)
 
     def distribution(self, key: Any) -> str:
@@ -239,15 +272,27 @@ class Subject:
             heading = f"{self.group} = {group}"
         return heading if within is None else f"{heading} | {self.subgroup(within)}"
 
-    def subgroup(self, within: str, *, in_sentence: bool = False) -> str:
-        """The heading of a subgroup. A label whose key is also a group's belongs to the group."""
-        if within in self.given_labels and within not in self._groups:
-            return self.given_labels[within]
-        called = self.names.in_sentence if in_sentence else self.names.column
-        column = called(self.record.roles["subgroup"])
-        if len(column) <= LONG:
-            return f"{column} = {within}"
-        return f'the subgroup "{within}"' if in_sentence else within
+    def subgroup(self, within: str) -> str:
+        """The heading of a subgroup."""
+        column = self.names.column(self.record.roles["subgroup"])
+        usual = f"{column} = {within}" if len(column) <= LONG else within
+        return self._subgroup_label(within) or usual
+
+    def _subgroup_label(self, within: str) -> str | None:
+        """A label whose key is also a group's belongs to the group."""
+        return None if within in self._groups else self.given_labels.get(within)
+
+    def within(self, name: str) -> str:
+        """An effect's subgroup in a sentence, as in "where sex = female"; or nothing."""
+        within = self.subgroup_of(name)
+        if within is None:
+            return ""
+        if label := self._subgroup_label(within):
+            return f"among {label}"
+        column = self.say("$subgroup")
+        return (
+            f"where {column} = {within}" if len(column) <= SHORT else f'in the subgroup "{within}"'
+        )
 
     def subgroup_of(self, name: str) -> str | None:
         """The subgroup in which an effect lies, if there are any."""
@@ -269,7 +314,9 @@ class Subject:
         if not self._grouping or len(str(key)) > LONG / 2:
             return f'"{key}"'
         column = self.names.in_sentence(self._grouping)
-        return f"{column} = {key}" if len(column) <= LONG else f'the group "{key}"'
+        if len(column) <= SHORT:
+            return f"{column} = {key}"
+        return f"group {key}" if str(key).isdecimal() else f'"{key}"'
 
     def place(self, key: Any) -> str:
         """A distribution in a sentence, as in "the median is 2 for insured = yes"."""

@@ -5,6 +5,7 @@ Each release has a folder of records, which `freeze.py` made by running that rel
 
 import json
 import pkgutil
+import re
 import warnings
 from pathlib import Path
 
@@ -62,6 +63,11 @@ def assert_as_recorded(now, then):
             pd.testing.assert_frame_equal(*tables, rtol=0, atol=TOLERANCES[key], obj=key)
         elif key == "critical_value":
             assert now[key] == pytest.approx(recorded, abs=1e-3)
+        elif key == "first words":  # the verdicts stand, whatever their punctuation
+            said = [
+                [re.findall(r"[\w=]+", text.lower()) for text in t] for t in (now[key], recorded)
+            ]
+            assert said[0] == said[1]
         else:
             assert now[key] == recorded, key
 
