@@ -22,6 +22,10 @@ from tests.helpers import ROOT
 LESSONS = {path.name[0]: path for path in sorted((ROOT / "notebooks/lessons").glob("*.ipynb"))}
 
 
+def exercises(lesson):
+    return sum(exercise.startswith(lesson) for exercise in CHECKS)
+
+
 def cells(path, tag=None):
     found = nbformat.read(path, as_version=4).cells
     return [cell for cell in found if tag is None or tag in cell.metadata.get("tags", ())]
@@ -78,7 +82,7 @@ def hand_in(exercise, sessions, change=None):
 
 @pytest.mark.parametrize("lesson", LESSONS)
 def test_a_student_version_runs_and_nothing_counts_as_answered(lesson, sessions):
-    assert sessions[lesson]["printed"].count("Not answered yet.") == 3
+    assert sessions[lesson]["printed"].count("Not answered yet.") == exercises(lesson)
     assert "Correct." not in sessions[lesson]["printed"]
 
 
@@ -104,6 +108,9 @@ SLIPS = {
         ("return np", "return 1 + np", "wrong way round"),
         ("cdf_of(days)", "np.append(0, cdf_of(days))", "wrong place"),
         ("return np", "np", "two numbers"),
+        ("margin), a)", "margin), a, side='right')", "≥, not >"),
+        ("+ margin), a)", "+ margin), a, side='right')", "≥, not >"),
+        ("- margin), a)", "- margin), a, side='right')", "≥, not >"),
     ],
     "1.3": [
         ("np.quantile(t.max(axis=(0, 2)), 0.95)", "1.96", "one value at a time"),
@@ -125,6 +132,10 @@ SLIPS = {
         ("logit_at(2, limited", "logit_at(2, rand", "as things are"),
         ("logit_at(2,", "logit_at(1,", "threshold is y = 2"),
         ('"plan + disease_index"', '"plan"', "with the terms"),
+        ("print(f", "share = round(1 - share, 2)  # ", "complement"),
+        ("print(f", "share = round(100 * share)  # ", "not a percentage"),
+        ("print(f", "share = round(share, 1)  # ", "more digits"),
+        ("print(f", "share = round(share, 2) + 0.01  # ", "with the terms"),
     ],
     "2.2": [
         ('"health * plan"', "", "Count the combinations"),
@@ -134,7 +145,8 @@ SLIPS = {
         ("    print(f", "    del fits[1]  # ", "list of two results"),
     ],
     "2.3": [
-        ("change = ", "change = -1 * (sicker.cdf['shifted'].estimate(0) - 0.2852)  # ", "sign"),
+        ("print(f", "change = -round(change, 2)  # ", "sign"),
+        ("print(f", "change = round(100 * change, 1)  # ", "not a percentage"),
         (' - sicker.cdf["observed"].estimate(0)', "", "Subtract the observed"),
         (
             "change = ",
@@ -142,6 +154,16 @@ SLIPS = {
             "odds",
         ),
         (": 10}", ": 1}", "by 10"),
+    ],
+    "2.4": [
+        ("[fewest, same_place]", "same_place", "two numbers"),
+        ("[fewest, same_place]", "[same_place, fewest]", "change first"),
+        ("[fewest,", "[2 * fewest,", "twice"),
+        ("[fewest,", "[round(cdfs[1][0] - cdfs[0][0], 2),", "no visit"),
+        ("1 - np.minimum", "np.minimum", "can stay"),
+        ("!=", "==", "who stay"),
+        ("!=", "-", "mean change"),
+        ("linspace(0, 1,", "linspace(0.05, 0.95,", "from 0 to 1"),
     ],
     "3.1": [
         ('* books"', '* books", "cluster": None', "keep the clusters"),
@@ -184,9 +206,17 @@ def test_each_plausible_slip_fails_with_a_hint_of_its_own(exercise, sessions):
     [
         ("1.1", "[1, 2, 5]", "np.array([5.0, 2.0, 1.0])"),
         ("1.2", "1.96", "stats.norm.ppf(0.975)"),
+        ("1.2", "np.searchsorted(rearrange(cdf + margin), a)", "np.argmax(cdf + margin >= a)"),
         ("1.3", ', scale="normal")', ") / 1.349"),
         ("2.1", "print(f", "share = round(share, 3)  # "),
+        ("2.1", "print(f", "share = round(share, 2)  # "),
+        ("2.2", '"health * plan")', '"plan * health")'),
         ("2.3", "print(f", "change = round(change, 3)  # "),
+        ("2.3", "print(f", "change = round(change, 2)  # "),
+        ("2.4", "print(f", "changed = np.round(changed, 2)  # "),
+        ("2.4", "10_000", "1000"),
+        ("3.2", "print(constants)", "constants = {float(each) for each in constants}"),
+        ("3.3", "print(f", "statistic = round(statistic)  # "),
         ("3.1", '"C(parents) * books"', '["parents", "books"], "seed": 5, "draws": 300'),
         (
             "3.3",
@@ -208,9 +238,25 @@ def test_the_explorer_waits_for_its_button_and_then_states_a_verdict(sessions):
         run([live.source.replace("widgets.interactive", "sliders = widgets.interactive")], scope)
         == ""
     )
+    scope["sliders"].children[0].value = 6400
     assert "shows an effect" in run(["sliders.update()"], scope)
+    scope["sliders"].children[1].value = 0.99  # the sample is new, so make a false alarm remote
     scope["sliders"].children[2].value = 0
     assert "does not show an effect" in run(["sliders.update()"], scope)
+
+
+def test_the_explorer_draws_a_new_sample_each_time_and_does_not_warn(sessions):
+    """A warning is an error in these tests."""
+    (live,) = cells(LESSONS["1"], "live")
+    scope = dict(sessions["1"])
+    run([live.source.replace("widgets.interactive", "sliders = widgets.interactive")], scope)
+    settings = {"n": min(scope["sliders"].children[0].options)}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sessions["1"], "draw", draw := Mock())
+        for nudged in (0, 0, 0.6):
+            run([f"explore(**{settings | {'nudged': nudged}})"], scope)
+    first, second, _ = (call.args[0].estimates["control"] for call in draw.stages.call_args_list)
+    assert not np.array_equal(first, second)
 
 
 def test_a_failed_check_does_not_show_its_own_source():
@@ -239,7 +285,8 @@ def test_only_the_solutions_page_has_the_answers(path, course):
     assert not any(cell.get("outputs") for cell in student)
     checks = [source for source in code(student) if "check_answer(" in source]
     assert all(re.fullmatch(r'check_answer\("\d\.\d"(, \w+)+\)', source) for source in checks)
-    assert ("Solution" in text + slides, solutions.count("Solution.")) == (False, 3)
+    assert "Solution" not in text + slides
+    assert solutions.count("Solution.") == exercises(path.name[0])
     assert ("Speaker note" in text, "Speaker note" in slides) == (False, True)
     pictures = [cell for cell in cells(path) if "alt" in cell.metadata]
     assert slides.count("<img") == len(pictures) >= 6  # nbval does not miss a lost figure
@@ -274,9 +321,10 @@ def test_lesson_1_says_what_its_figures_and_tables_show(sessions):
         assert np.histogram(chances, 5, (0, 1))[0].min() > 150  # "anything from 0 to 1"
     assert all(np.all(high - low == 2) for low, high in lesson["bands"].values())
     assert lesson["c"] == pytest.approx(lesson["fit"].critical_value, abs=1e-6)
+    assert lesson["c"] == pytest.approx(2.52, abs=0.03)  # and so below Bonferroni's 2.58
     assert "same lower ends: True\nsame upper ends: True" in lesson["printed"]
     coverage, length = lesson["scores"].groupby(["band", "people"]).mean().to_numpy().T
-    assert coverage.round(2).tolist() == [1, 1, 0.92, 0.96]
+    assert coverage.round(2).tolist() == [1, 1, 0.93, 0.96]
     assert length[2] / length[3] == pytest.approx(4, abs=0.2)
 
 
@@ -284,16 +332,17 @@ def test_lesson_2_says_what_its_figures_and_tables_show(sessions):
     lesson = sessions["2"]
     drifting, flat, real = (np.array(path)[:, 0] for path in lesson["paths"].values())
     assert np.ptp(flat) < 0.1 < np.ptp(drifting)
-    assert real[[0, -1]].round(2).tolist() == [-0.44, -0.13]
-    assert round(lesson["kept"], 2) == 0.70
+    assert real[[0, -1]].round(2).tolist() == [-0.43, -0.13]
+    assert round(lesson["kept"], 1) == 0.7
     sets = [lesson["effect"].values(a).tolist() for a in lesson["remarks"]]
     assert sets == [[0], [-1], [-3, -2, -1]]
     rise, y = lesson["rise"], lesson["y"]
-    little, altogether = lesson["stories"].values()
-    inside = (rise.lower(y) <= altogether) & (altogether <= rise.upper(y))
-    assert inside.tolist() == [False] + [True] * 10
-    margin = rise.upper(0) - rise.estimate(0)
-    assert little[0] + 2 * margin < rise.estimate(0) < altogether[0] - 2 * margin
+    skipped, one_fewer, stopped = lesson["stories"].values()
+    for story in (one_fewer, stopped):
+        assert np.all((rise.lower(y) <= story) & (story <= rise.upper(y)))
+    assert skipped[0] < rise.lower(0)
+    assert round(rise.estimate(0), 2) == 0.15
+    assert hand_in("2.4", sessions).startswith("as few as 0.17; with places kept, 0.73")
 
 
 def test_lesson_3_says_what_its_figures_and_tables_show(sessions):

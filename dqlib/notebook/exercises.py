@@ -3,6 +3,7 @@
 A check returns if the answer is right, and else raises `MistakeError`.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -44,14 +45,32 @@ def as_numbers(answer: Any, hint: str) -> np.ndarray:
 
 
 def match_number(
-    answer: Any, right: float, *, within: float, mistakes: Mapping[str, float], otherwise: str
+    answer: Any,
+    right: float,
+    *,
+    within: float,
+    decimals: int = 2,
+    mistakes: Mapping[str, float],
+    otherwise: str,
 ) -> None:
-    """Accept a number `within` reach of the `right` one. `mistakes` are what each hint answers."""
+    """Accept a number `within` reach of the `right` one, or that one rounded to `decimals`.
+
+    `mistakes` are what each hint answers.
+    """
     require(isinstance(answer, Real) and not isinstance(answer, bool), "Give a single number.")
-    if abs(answer - right) <= within:
+
+    def stands_for(value: float) -> bool:
+        return abs(answer - value) <= within or math.isclose(answer, round(value, decimals))
+
+    if stands_for(right):
         return
+    require(
+        not math.isclose(answer, round(right, decimals - 1)),
+        "Give more digits. Rounded so far, a right answer looks like a wrong one.",
+    )
     for hint, wrong in mistakes.items():
-        require(not abs(answer - wrong) <= within, hint)
+        require(not stands_for(wrong), hint)
+    require(not abs(answer - 100 * right) <= 0.5, "Give a share, and not a percentage.")
     raise MistakeError(otherwise)
 
 
@@ -72,6 +91,7 @@ SWAPPED = (
     "Your ends are the wrong way round. The upper band for F reaches a first, so it gives the "
     "lower end for the quantile."
 )
+REACHED = "A function has reached a when it equals a: the rule is ≥, not >."
 TWO_ENDS = "Your function must return two numbers: the lower end, then the upper end."
 
 
@@ -82,7 +102,7 @@ def band_by_hand(answer: Any) -> None:
         mistakes={
             "Some of those values cannot occur. Keep only those of the support.": range(1, 6),
             "Those are the two ends. The band also holds every possible value between.": [1, 5],
-            "A function has reached a when it equals a: the rule is ≥, not >.": [2, 5],
+            REACHED: [2, 5],
             "You listed the values at which a lies between L and U. But F can also jump across "
             "a: go on to the first value at which L has reached it.": [1, 2],
         },
@@ -114,6 +134,9 @@ def pointwise_interval(answer: Any) -> None:
             right += probes.values()
     ends = _ends(answer, calls)
     if np.array_equal(ends, right):
+        # At the largest value the margin is zero, so the band equals a = 1 whatever the rounding.
+        top = _ends(answer, [(np.repeat([0, 1, 2], [128, 256, 128]), 1.0)])
+        require(np.array_equal(top, [(2, 2)]), f"Try a = 1, where the band equals a. {REACHED}")
         return
     require((ends[:, 0] <= ends[:, 1]).all(), SWAPPED)
     excess = np.diff(ends).sum() - np.diff(right).sum()
@@ -208,7 +231,7 @@ def algorithm_one(answer: Any) -> None:
 # Lesson 2. `rand` is the lesson's table, and statsmodels gives the right answers.
 
 HEALTH = "health + limitation + disease_index"
-#: An answer rounded to three decimals is right.
+#: Room for the solvers' tolerance, and for an answer that is rounded to three decimals.
 ROUNDING = 0.0006
 
 
@@ -236,7 +259,6 @@ def counterfactual_share(answer: Any, rand: pd.DataFrame) -> None:
             "You counted two visits as more than two. The threshold is y = 2.": (
                 1 - _logit(1, limited, terms).predict(rand).mean()
             ),
-            "Give a share between 0 and 1, and not a percentage.": 100 * right,
         },
         otherwise=f"Fit a logit at y = 2 on the rows with a limitation, with the terms {terms}. "
         "Then average its predictions over all rows.",
@@ -298,6 +320,48 @@ def shifted_share(answer: Any, rand: pd.DataFrame) -> None:
         },
         otherwise="Shift disease_index by 10, with plan and the three health covariates. Then "
         "subtract the two distribution functions at 0 visits.",
+    )
+
+
+def shares_that_change(answer: Any, fit: Result) -> None:
+    """Two pairings of the same two distributions: with the fewest changes, and rank by rank."""
+    two_numbers = (
+        "Give a list of two numbers: the fewest who change, then the share at kept places."
+    )
+    given = as_numbers(answer, two_numbers)
+    require(given.shape == (2,) and not isinstance(answer, set), two_numbers)
+    # Row k holds the probabilities at which plan k's quantile function steps to each value.
+    edges = np.array([[0, *fit.estimates[plan], 1] for plan in ("free", "deductible")])
+    shares = np.diff(edges)
+    fewest = 1 - shares.min(axis=0).sum()
+    same_place = 1 - np.clip(edges.min(axis=0)[1:] - edges.max(axis=0)[:-1], 0, None).sum()
+    match_number(
+        given[0],
+        fewest,
+        within=0.004,
+        mistakes={
+            "That is the rise in the share with no visit. Other values gain people too.": (
+                shares[1, 0] - shares[0, 0]
+            ),
+            "You counted each person twice, where they leave and where they arrive.": 2 * fewest,
+            "Your first number is the share who can stay. Take its complement.": 1 - fewest,
+            "Give the fewest who change first.": same_place,
+        },
+        otherwise="For the first number, find each plan's share at each value. The smaller of the "
+        "two can stay there, and everyone else must change.",
+    )
+    match_number(
+        given[1],
+        same_place,
+        within=0.004,
+        mistakes={
+            "Your second number is the share who stay. Take its complement.": 1 - same_place,
+            "Your second number is the mean change in visits. Count the people who change.": (
+                np.abs(edges[1] - edges[0]).sum()
+            ),
+        },
+        otherwise="For the second number, find both quantiles at each place from 0 to 1, and not "
+        "only in the band's range. Count the places at which they differ.",
     )
 
 
@@ -386,6 +450,7 @@ def direct_statistic(answer: Any, fit: Result) -> None:
         answer,
         right,
         within=abs(gap / robust_standard_error(paired)[0] - right) + 0.1,
+        decimals=0,
         mistakes={
             "You treated the two estimates as independent. Both come from the town's pupils, so "
             "subtract them draw by draw.": gap / np.hypot(town.std(), other.std()),
@@ -405,6 +470,7 @@ CHECKS: dict[str, Callable[..., None]] = {
     "2.1": counterfactual_share,
     "2.2": saturated_links,
     "2.3": shifted_share,
+    "2.4": shares_that_change,
     "3.1": missing_covariate,
     "3.2": constants_that_fit,
     "3.3": direct_statistic,

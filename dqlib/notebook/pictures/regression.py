@@ -115,13 +115,13 @@ def reading(effect: ProbabilityBand, remarks: Mapping[float, str]) -> None:
 
 
 def stories(band: Band, predictions: Mapping[str, Array]) -> None:
-    """The band for a difference of distribution functions, and what each story predicts for it."""
+    """The band for a difference of distribution functions, and what up to three stories predict."""
     (ax,) = row(1)
     table = band.table(np.arange(len(next(iter(predictions.values())))))
     y, estimate = table["threshold"], 100 * table["estimate"]
     margins = [estimate - 100 * table["lower"], 100 * table["upper"] - estimate]
     ax.errorbar(y, estimate, margins, fmt="o", color=INK, lw=2.2, label="the data, with the band")
-    marks = zip(predictions.items(), (BLUE, ORANGE), "v^", strict=True)
+    marks = zip(predictions.items(), (BLUE, ORANGE, GREEN), "v^s", strict=False)
     for (story, change), color, marker in marks:
         ax.plot(y, 100 * change, marker, color=color, ms=9, ls=":", label=story)
     ax.axhline(0, color=GREY, lw=1)
