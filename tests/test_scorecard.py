@@ -11,7 +11,7 @@ import pytest
 from scipy import special
 
 import dqlib as dq
-from dqlib.paper import datasets, findings, scorecard, stand_in
+from dqlib.paper import claims, datasets, findings, scorecard, stand_in
 from dqlib.paper.claims import CLAIMS
 from dqlib.paper.scorecard import Evidence
 from dqlib.paper.scoring.side_by_side import SideBySide
@@ -54,6 +54,41 @@ def test_a_wrong_finding_differs(results):
     card = scorecard.score({"oregon": Evidence(results)})
     assert list(card["status"].iloc[[0, 1, 7, 9]]) == ["differs", "matches", "differs", "matches"]
     assert list(card.loc[7, ["paper", "ours"]]) == ["rejected", "not rejected"]
+
+
+def test_an_estimate_that_agrees_is_told_from_a_band_that_supports(results):
+    found = {
+        "rows": 23441,
+        "zero": True,
+        "negative somewhere": False,
+        "positive among users": True,
+        "positive among users, by the band": False,
+        "at the top": True,
+        "at the top, by the band": True,
+        "everywhere": False,
+    }
+    (results / "findings.json").write_text(json.dumps(found))
+    card = scorecard.score({"oregon": Evidence(results)})
+    support = dict(zip((claim.finding for claim in claims.OREGON), card["support"], strict=False))
+    assert {finding: words for finding, words in support.items() if words} == {
+        "rows": claims.ESTIMATE,
+        "zero": claims.BAND,
+        "negative somewhere": claims.NOT_REJECTED,
+        "positive among users": claims.ESTIMATE_ONLY,
+        "at the top": claims.BAND,
+    }
+    assert "In 1 of the matches" in scorecard.headline(card)
+
+
+def test_the_readme_counts_the_claims_as_the_committed_scorecard_does():
+    card = pd.read_csv(ROOT / "tables" / "scorecard.csv")
+    oregon = card[card["exhibit"] == "Figure 4"]
+    assert list(oregon["item"]) == [claim.text for claim in claims.OREGON]
+    matches = (oregon["status"] == "matches").sum()
+    unshown = (oregon["support"] == claims.ESTIMATE_ONLY).sum()
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert f"the paper's {matches} claims on the Oregon" in readme
+    assert f"For {unshown} of these claims" in readme
 
 
 def test_an_excuse_overrules_a_match(results):

@@ -1,8 +1,16 @@
 """The claims in the paper's text, each with the values that would bear it out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
+
+#: What can stand behind a claim that matches.
+ESTIMATE = "the estimate agrees"
+ESTIMATE_ONLY = "the estimate agrees, but the band does not show it"
+BAND = "the band supports it"
+FORMAL_TEST = "the test supports it"
+NOT_REJECTED = "the band does not contradict it"
 
 
 @dataclass(frozen=True)
@@ -14,6 +22,14 @@ class Claim:
     words: tuple[str, str] = ("no", "yes")  # for the answers False and True
     note: str = ""
     step: str = ""  # the notebook run that measures it
+    basis: str = ESTIMATE  # what the finding is read from
+    by_band: str = ""  # for an estimate: the finding that says whether the band shows it too
+
+    def support(self, findings: Mapping[str, Any]) -> str:
+        """What stands behind the claim, if it holds."""
+        if self.by_band:
+            return BAND if findings.get(self.by_band) else ESTIMATE_ONLY
+        return self.basis
 
     @property
     def tolerance(self) -> str:
@@ -37,8 +53,13 @@ class Claim:
         return f"{ours:.4g}" if isinstance(ours, float) else str(ours)
 
 
-def _choice(finding: str, text: str, words: tuple[str, str], answer: bool, note: str = "") -> Claim:
-    return Claim(finding, text, paper=words[answer], accepts=answer, words=words, note=note)
+def _choice(finding: str, text: str, words: tuple[str, str], answer: bool, **rest: str) -> Claim:
+    return Claim(finding, text, paper=words[answer], accepts=answer, words=words, **rest)
+
+
+def _off_band(finding: str, text: str, words: tuple[str, str], rejects: bool) -> Claim:
+    """A verdict that is read off a band. Not to reject is to show nothing."""
+    return _choice(finding, text, words, rejects, basis=BAND if rejects else NOT_REJECTED)
 
 
 TEST = ("not rejected", "rejected")
@@ -57,51 +78,57 @@ OREGON = [
             f"p-value of Poisson regression against distribution regression, {arm}",
             "below 0.001",
             (0, 0.001),
+            basis=FORMAL_TEST,
         )
         for arm in ("control", "treated")
     ),
-    _choice("zero", "Test that no quantile changes", TEST, True),
-    _choice("positive somewhere", "Where the effect band lies above zero", PLACE, True),
-    _choice("negative somewhere", "Where the effect band lies below zero", PLACE, False),
+    _off_band("zero", "Test that no quantile changes", TEST, True),
+    _off_band("positive somewhere", "Where the effect band lies above zero", PLACE, True),
+    _off_band("negative somewhere", "Where the effect band lies below zero", PLACE, False),
     _choice(
         "positive among users",
-        "Estimated effect among people with a visit",
+        "Lower bound on the effect among people with a visit",
         ("not positive", "positive"),
         True,
-        note="its band holds zero, but the direct test below bears it out: see discrepancy 3",
-    ),
-    _choice(
-        "shown among users",
-        "Effect among people with a visit, by our direct test",
-        ("not shown to be positive", "positive"),
-        True,
+        note="see discrepancy 3",
+        by_band="positive among users, by the band",
     ),
     Claim(
         "poisson at zero",
         "Poisson's chance of no visit, relative to distribution regression's",
         "much lower",
         (0, 0.75),
+        by_band="poisson at zero, by the band",
     ),
     Claim(
         "poisson in the tail",
         "Poisson's chance of more than five visits, relative to distribution regression's",
         "much lower",
         (0, 0.75),
+        by_band="poisson in the tail, by the band",
     ),
     Claim(
         "poisson apart",
         "Share of the thresholds at which the two models' bands do not overlap",
         "a large part",
         (0.5, 1),
+        basis=BAND,
     ),
-    _choice("extensive", "Fall in the chance of no visit (extensive margin)", SIGNIFICANCE, True),
-    _choice("intensive", "Effect on the rest of the distribution", SIGNIFICANCE, True),
-    _choice("at the top", "Effect in the highest tenth", ("vanishes", "remains"), True),
+    _off_band("extensive", "Fall in the chance of no visit (extensive margin)", SIGNIFICANCE, True),
+    _off_band("intensive", "Effect on the rest of the distribution", SIGNIFICANCE, True),
+    _choice(
+        "at the top",
+        "Effect in the highest tenth",
+        ("vanishes", "remains"),
+        True,
+        by_band="at the top, by the band",
+    ),
     _choice(
         "everywhere",
         "Winners are likelier to exceed a given number of visits (the abstract)",
         ("not throughout", "throughout"),
         True,
+        by_band="everywhere, by the band",
     ),
 ]
 
@@ -117,14 +144,14 @@ EIGHT_MONTHS = [
     Claim("commonest", "Share with the commonest score", "almost 0.12", (0.11, 0.12)),
     Claim("six commonest", "Share with one of the six commonest scores", "0.60", (0.58, 0.62)),
     Claim("mean absolute gap", "Mean absolute gap, in standard deviations", "small", (0, 0.2)),
-    _choice(
+    _off_band(
         "positive in the lower tail",
         "Where in the lowest quarter the gap's band lies above zero",
         PLACE,
         True,
     ),
     Claim("share explained", SHARE, "the lesser part", (-inf, 0.5)),
-    _choice("unexplained, zero", "Unexplained difference", SIGNIFICANCE, True),
+    _off_band("unexplained, zero", "Unexplained difference", SIGNIFICANCE, True),
     LINKS,
 ]
 
@@ -146,7 +173,7 @@ SEVEN_YEARS = [
     Claim("most in the upper tail", "Largest gap in the highest tenth", "over 1", (1, inf)),
     Claim("share explained", SHARE, "about 2/3", (0.58, 0.75)),
     *(
-        _choice(f"{effect}, {null}", f"Test that {part} {statement}", TEST, rejected)
+        _off_band(f"{effect}, {null}", f"Test that {part} {statement}", TEST, rejected)
         for effect, part in PARTS.items()
         for null, (statement, rejected) in HYPOTHESES.items()
     ),

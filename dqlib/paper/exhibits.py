@@ -27,8 +27,10 @@ CAPTIONS = {
     "table2": "Coverage and power of the bands: ordered outcomes.",
     "table3": "The band for the quantile effect beside three rivals: count outcomes.",
     "table4": "The band for the quantile effect beside three rivals: ordered outcomes.",
-    "oregon_refined": "The effect of winning the lottery among people with a positive count, by "
-    "refined inference. The top right panel has the band of the direct test.",
+    "oregon_refined": "Winners and losers of the lottery who have a positive count, by refined "
+    "inference. Above are the differences in quantiles and in shares, and below are the two arms' "
+    "quantile and distribution functions. Winning changes who has a positive count, so the "
+    "differences are not effects on one group of people.",
     "oregon_compliers": "The effect of enrolment in Medicaid on the compliers.",
     "ecls_9months": "The test score gap at 9 months in the ECLS-B, decomposed, with joint bands.",
     "ecls_24months": "The test score gap at 24 months in the ECLS-B, decomposed, with joint bands.",

@@ -17,7 +17,6 @@ def oregon(outcome: pd.Series, poisson: Result, flexible: Result, users: Result)
     """`flexible` is the distribution regression, and `users` that of people with a visit."""
     (among_users,) = users.effects.values()
     estimate = among_users.estimate(among_users.knots[1:])
-    rejects = users.direct_tests().set_index("hypothesis")["reject"]
     return {
         "rows": flexible.n_obs,
         "zeros": (outcome == 0).mean(),
@@ -25,7 +24,7 @@ def oregon(outcome: pd.Series, poisson: Result, flexible: Result, users: Result)
         **against_poisson(poisson, flexible),
         **lottery_effect(flexible),
         "positive among users": bool(estimate.max() > 0 and estimate.min() >= 0),
-        "shown among users": bool(rejects["nonpositive"] and not rejects["nonnegative"]),
+        "positive among users, by the band": bool(above_zero(among_users)),
     }
 
 
@@ -37,6 +36,8 @@ def against_poisson(poisson: Result, flexible: Result) -> dict[str, Any]:
         **{f"poisson, {arm}": p_values[arm] for arm in flexible.cdf},
         "poisson at zero": max(_ratio(a.estimate(0), b.estimate(0)) for a, b in arms),
         "poisson in the tail": max(_ratio(1 - a.estimate(5), 1 - b.estimate(5)) for a, b in arms),
+        "poisson at zero, by the band": all(a.upper(0) < b.lower(0) for a, b in arms),
+        "poisson in the tail, by the band": all(a.lower(5) > b.upper(5) for a, b in arms),
         "poisson apart": min(_apart(a, b, flexible.thresholds).mean() for a, b in arms),
     }
 
@@ -56,7 +57,9 @@ def lottery_effect(fit: Result) -> dict[str, Any]:
         # Above this probability the control arm's quantile is surely one visit or more.
         "intensive": any(end > control.upper(0) for _, end in above_zero(effect)),
         "at the top": mean_between(effect, 0.9, top) > 0,
+        "at the top, by the band": any(end > 0.9 for _, end in above_zero(effect)),
         "everywhere": (treated.estimate(in_range) < control.estimate(in_range)).all(),
+        "everywhere, by the band": (treated.upper(in_range) < control.lower(in_range)).all(),
     }
 
 

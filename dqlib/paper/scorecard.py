@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from dqlib.files.shipped import shipped
-from dqlib.paper.claims import CLAIMS, EXHIBITS
+from dqlib.paper.claims import CLAIMS, ESTIMATE_ONLY, EXHIBITS
 from dqlib.paper.simulation import REPLICATIONS
 from dqlib.paper.tables import COLUMNS as MEASURES
 
-COLUMNS = ["exhibit", "item", "paper", "ours", "tolerance", "status", "reason"]
+COLUMNS = ["exhibit", "item", "paper", "ours", "tolerance", "status", "reason", "support"]
 STATUSES = ["matches", "differs", "not checked"]
 CELL = ["design", "n", "level"]
 
@@ -61,17 +61,20 @@ def _cells(evidence: Evidence) -> Iterator[tuple[str, ...]]:
             holds = ours is not None and abs(ours - printed) <= allowed + 1e-12
             item = f"design {design}, n = {n}, level {level:.2f}: {column}"
             values = f"{printed:.2f}", "" if ours is None else f"{ours:.4g}", f"{allowed:.4f}"
-            yield f"Table {number}", item, *values, *_verdict(evidence, ours, holds)
+            yield f"Table {number}", item, *values, *_verdict(evidence, ours, holds), ""
 
 
 def _claims(steps: Mapping[str, Evidence]) -> Iterator[tuple[str, ...]]:
     for claim in CLAIMS:
         evidence = steps.get(claim.step, NOT_RUN)
         file = evidence.folder and evidence.folder / "findings.json"
-        ours = json.loads(file.read_text()).get(claim.finding) if file and file.exists() else None
-        verdict = _verdict(evidence, ours, ours is not None and claim.holds(ours), claim.note)
-        shown = "" if ours is None else claim.shown(ours)
-        yield EXHIBITS[claim.step], claim.text, claim.paper, shown, claim.tolerance, *verdict
+        findings = json.loads(file.read_text()) if file and file.exists() else {}
+        ours = findings.get(claim.finding)
+        holds = ours is not None and claim.holds(ours)
+        status, reason = _verdict(evidence, ours, holds, claim.note)
+        values = claim.paper, "" if ours is None else claim.shown(ours), claim.tolerance
+        support = claim.support(findings) if status == "matches" else ""
+        yield EXHIBITS[claim.step], claim.text, *values, status, reason, support
 
 
 def score(steps: Mapping[str, Evidence]) -> pd.DataFrame:
@@ -82,7 +85,10 @@ def score(steps: Mapping[str, Evidence]) -> pd.DataFrame:
 
 def headline(card: pd.DataFrame) -> str:
     counts = card["status"].value_counts()
-    return ", ".join(f"{status}: {counts.get(status, 0)}" for status in STATUSES)
+    line = ", ".join(f"{status}: {counts.get(status, 0)}" for status in STATUSES)
+    if unshown := (card["support"] == ESTIMATE_ONLY).sum():
+        line += f". In {unshown} of the matches {ESTIMATE_ONLY}"
+    return line
 
 
 def _markdown(table: pd.DataFrame) -> str:
@@ -113,7 +119,11 @@ def page(card: pd.DataFrame) -> str:
         _markdown(counts.fillna("").reset_index()),
         "## Claims in the text",
         "Where the paper gives words and no number, the tolerance is what we take them to mean. "
-        "Tests are read off the bands, as in the paper, unless a row says otherwise.",
+        "Tests are read off the bands, as in the paper, and no test of our own counts.",
+        "A match says that we find what the paper reports. The column `support` says how much that "
+        'shows. "The estimate agrees" makes no allowance for sampling error. "The band supports '
+        'it" does. A claim that the band "does not show" may still be true, since these bands are '
+        "cautious.",
         _markdown(card[~is_cell]),
     ]
     cells = card[is_cell & (card["status"] != "not checked")]
@@ -122,7 +132,7 @@ def page(card: pd.DataFrame) -> str:
             "## Printed cells",
             "These are furthest from the paper, relative to their tolerance. "
             "`scorecard.csv` has them all.",
-            _markdown(_furthest(cells)),
+            _markdown(_furthest(cells).drop(columns="support")),
         ]
     discrepancies = shipped("docs/discrepancies.md").read_text(encoding="utf-8")
     return "\n\n".join([*parts, "#" + discrepancies])
