@@ -424,7 +424,8 @@ class Result:
         Parameters
         ----------
         ranges : list of pairs (low, high), optional
-            As in `averages`.
+            As in `averages`. For an outcome with two values the default is (0, 1), which compares
+            the differences in shares.
 
         Returns
         -------

@@ -240,6 +240,13 @@ def test_equal_differences_in_shares_are_not_called_unequal():
 
     fit = in_subgroups(a=(ones(200), ones(400)), b=(ones(900), ones(1100)))
     assert opening(fit.describe())[2].startswith("The data do not settle")
+    assert not fit.heterogeneity()["reject"].any()
+
+
+def test_a_verdict_on_part_of_the_distribution_says_so():
+    pay = RNG(4).normal(0, 1, 1000)
+    text = compared(pay, 3 * pay, thresholds=100, quantile_range=(0.7, 0.95)).describe()
+    assert text.startswith("From the 0.7 to the 0.95 quantile, the values of pay tend to be higher")
 
 
 def test_an_interval_that_goes_against_the_test_is_not_passed_over():
@@ -255,6 +262,7 @@ def test_what_lies_beyond_the_follow_up_has_no_estimate(follow_up):
     months = np.ceil(RNG(12).exponential(20 + 20 * group))
     data = pd.DataFrame({"t": months.clip(max=follow_up), "g": group, "end": months <= follow_up})
     text = dq.duration_effect(data, "t", "g", event="end", **QUICK).describe()
+    assert text.startswith("As far as the estimates reach, ")
     assert "lies beyond the follow-up, so it has no estimate, and its band has an open" in text
     assert not re.search(r"\b(inf|nan)\b", text)
 

@@ -1,6 +1,7 @@
 """The few summaries of a band that the notebooks quote."""
 
 import itertools
+from typing import Any
 
 import pandas as pd
 
@@ -43,6 +44,6 @@ def steps(band: ProbabilityBand) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["above", "up to", "estimate", "lower", "upper"])
 
 
-def in_words(fit: Result, effect: str | None = None) -> str:
+def in_words(fit: Result, effect: str | None = None, labels: Any = None) -> str:
     """The findings of `Result.describe` as one paragraph, without its closing cautions."""
-    return " ".join(describe.findings(fit.subject, effect))
+    return " ".join(describe.findings(fit.subject.labelled(labels), effect))

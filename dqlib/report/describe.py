@@ -12,6 +12,8 @@ from dqlib.report.subject import Subject
 
 #: These warnings speak of quantiles, which the words on an outcome with two values do without.
 OF_BANDS = ("small-sample", "nothing-to-test")
+#: A verdict on a narrower range of quantiles is not one on the values as a whole.
+WIDE = (0.15, 0.85)
 NOT_ZERO = "A difference that is not settled has not been shown to be zero."
 
 
@@ -60,13 +62,22 @@ def _chosen(subject: Subject, effect: str | None) -> list[str]:
     return names if effect is None else [resolve(effect, names, "effect")]
 
 
+def _scope(subject: Subject) -> str:
+    """Whom a verdict is about, and which part of the distribution if it is far from the whole."""
+    low, high = subject.quantile_range
+    is_narrow = (low > WIDE[0] or high < WIDE[1]) and not subject.is_binary
+    part = f"from the {low:g} to the {high:g} quantile, " if is_narrow else ""
+    reach = "as far as the estimates reach, " if size.stops_short(subject) else ""
+    return f"{subject.scope()}{part}{reach}"
+
+
 def _one(sizes: Sizes, name: str, *, again: bool = False, how_large: str = "") -> str:
     """The three sentences on an effect. After an overview, they do not say its scope `again`."""
     subject = sizes.subject
     within = subject.within(name)
     lead = paragraph(
         subject.say(subject.wording.openings.get(name, "")),
-        "" if again else subject.scope().strip(),
+        "" if again else _scope(subject).strip(),
         within and f"{within},",
     )
     return paragraph(
@@ -97,7 +108,7 @@ def _overview(sizes: Sizes) -> str:
     compared = f"compared with {subject.mention(baseline)}, " if len(seconds) == 1 else ""
     shared = f"{firsts.pop()} " if len(firsts) == 1 else ""
     return paragraph(
-        capitalised(f"{subject.scope()}{compared}{verdict.whether_each(sizes, called, shared)}"),
+        capitalised(f"{_scope(subject)}{compared}{verdict.whether_each(sizes, called, shared)}"),
         sizes.of_several(called),
         verdict.heterogeneity(subject) if subject.record.cells else verdict.where_any(sizes),
     )

@@ -69,7 +69,7 @@ def heterogeneity(subject: Subject, ranges: Any) -> pd.DataFrame:
             "heterogeneity() compares subgroups, and this result has none. Name their column with "
             "by= in quantile_effect."
         )
-    chosen, _ = _checked_averages(subject, ranges)
+    chosen, _ = _checked_averages(subject, subject.compared_ranges if ranges is None else ranges)
     decisions = subject.magnitudes.heterogeneity(families, chosen)
     rows = [(name, *decision) for name, decision in decisions.items()]
     return pd.DataFrame(rows, columns=["effect", "reject", "p_value"])

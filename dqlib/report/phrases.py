@@ -34,11 +34,11 @@ def p_text(p_value: float, draws: int | None = None) -> str:
     return "p {} {}".format(*p_bound(p_value, draws))
 
 
-def series(items: Sequence[str], most: int = 6) -> str:
+def series(items: Sequence[str], most: int = 6, joint: str = "and") -> str:
     """Items as in "a, b and c"."""
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return f" {joint} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def change(value: float, size: Callable[[float], str]) -> str:

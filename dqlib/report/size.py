@@ -62,11 +62,8 @@ class Sizes:
         if self.subject.is_binary or self.is_chance:
             return ""
         low, high = self.span
-        why = (
-            "" if self.span == self.subject.quantile_range else ", as far as the data surely reach"
-        )
         how = "averaged roughly (the thresholds are coarse)" if self.rough else "averaged"
-        return f"{how} over the quantiles from {low:g} to {high:g}{why}, "
+        return f"{how} over the quantiles from {low:g} to {high:g}, "
 
     @property
     def write(self) -> Callable[[float], str]:
@@ -107,7 +104,7 @@ class Sizes:
             chance = "adjusted chance" if any(map(subject.is_adjusted, keys)) else "chance"
             return (
                 f"The {chance} that a random answer {first} is higher than one {second}, {TIES}, "
-                f"is {estimate} ({interval}), where 50% is even."
+                f"is {estimate} ({interval}); 50% would be even."
             )
         a, b = ("adjusted values" if subject.is_adjusted(key) else "values" for key in keys)
         hedged = estimate if size.excludes_zero else f"estimated to be {estimate}"
@@ -127,8 +124,8 @@ class Sizes:
         adjusted = "adjusted " if self.subject.record.predicted else ""
         if self.is_chance:
             return (
-                f"The {adjusted}chance of the higher answer in a random pair, {TIES}, is {listed}, "
-                "where 50% is even."
+                f"The {adjusted}chance of the higher answer in a random pair, {TIES}, is {listed}; "
+                "50% would be even."
             )
         return capitalised(f"{self.lead}the {adjusted}estimates are {listed}.")
 
@@ -213,6 +210,11 @@ def landmarks(subject: Subject) -> tuple[float, float, float]:
 
 def _quantile(at: float) -> str:
     return "median" if at == 0.5 else f"{probability(at)} quantile"
+
+
+def stops_short(subject: Subject) -> bool:
+    """Whether some quantiles in the range have no estimate."""
+    return any(_reach(subject, key) < subject.quantile_range[1] for key in subject.bands.cdf)
 
 
 def _reach(subject: Subject, key: Any) -> float:

@@ -161,6 +161,15 @@ class Subject:
         return is_whole and (is_seen or list(values) == [0, 1])
 
     @property
+    def compared_ranges(self) -> list[tuple[float, float]]:
+        """The ranges over which subgroups are compared.
+
+        With two values, one and the same difference in shares lies at other quantiles where the
+        shares are higher. Only its average over all of them is that difference.
+        """
+        return [(0.0, 1.0)] if self.is_binary else self.magnitudes.usual_ranges
+
+    @property
     def scale(self) -> Scale:
         return Scale(self.measure, self.labels)
 
@@ -258,7 +267,7 @@ class Subject:
         # Other sentences name these groups without their column, whose label is too long.
         columns = filter(None, [self._grouping, record.roles.get("subgroup")])
         long = [each for each in map(self.names.in_sentence, columns) if len(each) > SHORT]
-        grouped = f"in a comparison by {' and by '.join(long)}" if long else ""
+        grouped = f"with groups defined by {' and by '.join(long)}" if long else ""
         phrases = filter(None, [subset, grouped, self.say(self.wording.scope), adjusted])
         return "".join(f"{phrase}, " for phrase in phrases)
 

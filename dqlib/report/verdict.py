@@ -81,7 +81,7 @@ def whether_each(sizes: Sizes, called: Mapping[str, str], shared: str) -> str:
     told = []
     for found, words in (OF_SHARE if subject.is_binary else OF_VALUES).items():
         if which := [called[name] for name in called if sides[name] == found]:
-            told.append(f"{words} {series(which, most=8)}")
+            told.append(f"{words} {series(which, most=8, joint='and' if found else 'or')}")
     compared = subject.share_of_ones() if subject.is_binary else f"values of {subject.what}"
     joint = "; it " if subject.is_binary else "; they "
     return f"the {compared} {shared}{joint.join(told)}."
@@ -90,8 +90,7 @@ def whether_each(sizes: Sizes, called: Mapping[str, str], shared: str) -> str:
 def heterogeneity(subject: Subject) -> str:
     """Only this test can show that subgroups differ; their separate verdicts cannot."""
     families = subject.record.effects_by_subgroup
-    # Equal differences in shares lie at different quantiles where the shares themselves differ.
-    ranges = [(0.0, 1.0)] if subject.is_binary else subject.magnitudes.usual_ranges
+    ranges = subject.compared_ranges
     scale = ", counted in categories," if subject.labels and not subject.is_binary else ""
     part = "" if subject.is_binary else ", in at least one part of the distribution"
     told = []
