@@ -37,6 +37,7 @@ dependencies:
       - pyreadstat
       - pytest
       - pytest-xdist
+      - python-docx
       - rdata
       - requests
       - ruff

@@ -71,6 +71,7 @@ class Sampling:
     weights: str | None = None
     frequencies: str | None = None
     clusters: Sequence[str] = ()
+    n_clusters: int | None = None
     strata: str | None = None
     linearised: bool = False
     widened: bool = False  # the draws make up for what a bootstrap of few units understates

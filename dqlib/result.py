@@ -1,7 +1,7 @@
 """The one result type."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
@@ -583,39 +583,65 @@ class Result:
         """
         return describe(self.subject.in_unit(unit).labelled(labels), effect)
 
-    def plot(self, *, hull: bool | None = None, unit: str | None = None) -> "Figure":
+    def plot(
+        self,
+        *,
+        panels: str | Sequence[str] | None = None,
+        effect: str | None = None,
+        titles: bool = True,
+        width: float | None = None,
+        labels: Mapping[Any, str] | None = None,
+        unit: str | None = None,
+        hull: bool | None = None,
+    ) -> "Figure":
         """Draw each effect, and under the effects the distributions that they compare.
 
         An effect has two panels: the difference at each quantile, and the difference in the share
-        at or below each value. For an ordered answer the shares come first. A band is purple where
-        it excludes zero.
+        at or below each value. For an ordered answer the shares come first, and an outcome with two
+        values shows its shares alone. A band is purple where it excludes zero. The figure reads in
+        grey, and its `savefig` embeds the fonts as TrueType.
 
         Parameters
         ----------
+        panels : {"effects", "cdf_effects", "quantile", "cdf"} or a list of them, optional
+            Draw only these. They go by the names of the members that they show.
+        effect : a key of `effects`, optional
+            Draw this effect, and no other.
+        titles : bool, default True
+            False leaves off the titles, for a figure with a caption. Several effects or subgroups
+            keep their names, and adjusted distributions their note.
+        width : float, optional
+            The width in inches at which the figure will be printed: about 3.3 for a journal's
+            column, and 6.5 for a page. The type is sized to be legible there.
+        labels : dict, optional
+            The words to show for a column or a group, as in `describe`.
+        unit : str, optional
+            The outcome's unit, such as "dollars", for the axes.
         hull : bool, optional
             True draws each band as one area between its ends. False draws its exact sets, with a
             bar for each value that it allows, unless there are too many to see. By default the
-            sets are drawn only if they have very few values.
-        unit : str, optional
-            The outcome's unit, such as "dollars", for the axes.
+            sets are drawn only if they have very few values, and the quantile effect of an outcome
+            with many values is smoothed.
 
         Returns
         -------
         matplotlib Figure
             Its `axes` are the distribution functions, the quantile functions, and then for each
-            effect the shares and the quantiles.
+            effect the shares and the quantiles. With `panels` or subgroups, they are in reading
+            order.
 
         Examples
         --------
         >>> import dqlib as dq
         >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", draws=200, seed=1)
-        >>> figure = fit.plot(hull=True)
+        >>> figure = fit.plot(panels="effects", titles=False, width=3.3)
         """
         from dqlib.report.figure import draw_result
 
-        if not isinstance(hull, bool | np.bool_ | None):
-            raise InputError(f"hull={hull!r} must be True, False or None.")
-        return draw_result(self.subject.in_unit(unit), hull=hull)
+        subject = self.subject.in_unit(unit).labelled(labels)
+        return draw_result(
+            subject, hull=hull, panels=panels, effect=effect, titles=titles, width=width
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole result to one file, which `load` reads.

@@ -76,7 +76,7 @@ class Band(band.Band):
         ax : matplotlib Axes, optional
             Where to draw; a new figure by default.
         color : matplotlib colour, optional
-            By default the next of a colour-blind-safe palette.
+            By default the next of a colour-blind-safe palette, with a line style to match.
         offset : float, default 0
             Raise the band by this much, to keep it from hiding another.
         hull : bool, default False
@@ -92,9 +92,12 @@ class Band(band.Band):
         >>> fit = dq.quantiles(dq.example_data(), "visits", draws=200, seed=1)
         >>> ax = fit.quantile["visits"].plot(hull=True)
         """
+        from dqlib.report.fonts import find_fonts
         from dqlib.report.plots import draw_band
 
-        return draw_band(self, self.scale, ax, color=color, offset=offset, hull=hull)
+        ax = draw_band(self, self.scale, ax, color=color, offset=offset, hull=hull)
+        find_fonts(ax)
+        return ax
 
 
 class ProbabilityBand(Band, band.ProbabilityBand):

@@ -37,6 +37,8 @@ def test_analyze_leaves_everything(file, tmp_path):
     names = "analysis.html analysis.ipynb figure.pdf figure.png result.dq"
     assert set(contents(out)) == {
         *names.split(),
+        *("figure_print.pdf", "figure_print.png"),
+        *("table.csv", "table.docx", "table.html", "table.tex"),
         "summary.csv",
         "summary.tex",
         "tests.csv",

@@ -1,17 +1,24 @@
 """The figure of a result shows what its bands hold."""
 
+import dataclasses
+import shutil
+import subprocess
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.collections import FillBetweenPolyCollection
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import dqlib as dq
+from dqlib.errors import Note
 from dqlib.notebook import reading
 from dqlib.plots import panels
-from dqlib.report.figure import CLEAR_BAND_COLOR
+from dqlib.report.effect_plots import BAND_COLOR, CLEAR_BAND_COLOR, smoothed
 from dqlib.report.plots import estimates_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
@@ -47,7 +54,7 @@ def test_an_ordered_answer_has_its_shares_first_and_its_sets():
     fit = dq.quantile_effect(dq.example_data(), "health", "deductible", **QUICK)
     *_, shares, quantiles = fit.plot().axes
     assert shares.get_position().x0 < quantiles.get_position().x0
-    assert [tick.get_text() for tick in shares.get_xticklabels()] == ["fair", "good"]
+    assert [tick.get_text() for tick in shares.get_xticklabels()] == list(fit.subject.labels)
     assert not has_area(quantiles)
     assert has_area(fit.plot(hull=True).axes[-1])
 
@@ -65,9 +72,9 @@ def test_many_long_labels_stay_apart_and_squeeze_no_panel(survey):
 
 
 def test_what_a_backend_sets_with_the_first_figure_stays_set(monkeypatch):
-    def start_like_a_notebook(**options):
+    def start_like_a_notebook(FigureClass, **options):
         plt.rcParams["interactive"] = True
-        return Figure(**options)
+        return FigureClass(**options)
 
     monkeypatch.setitem(plt.rcParams, "interactive", False)
     monkeypatch.setattr(plt, "figure", start_like_a_notebook)
@@ -92,3 +99,153 @@ def test_an_open_band_runs_off_its_panel():
         area = next(each for each in ax.collections if isinstance(each, FillBetweenPolyCollection))
         assert area.get_paths()[0].vertices[:, 1].max() >= ax.get_ylim()[1]
         assert ax.get_ylim()[1] < 20
+
+
+def words_in(figure):
+    figure.draw_without_rendering()
+    shown = (text for text in figure.findobj(Text) if text.get_visible())
+    return " ".join(" ".join(text.get_text().split()) for text in shown)
+
+
+def test_any_panel_can_be_had_alone(survey):
+    fit = dq.quantile_effect(survey, "y", "c", **QUICK)
+    whole = fit.plot()
+    places = {"cdf": 0, "quantile": 1, "cdf_effects": 4, "effects": 5}
+    for kind, place in places.items():
+        (ax,) = fit.plot(panels=kind, effect="c - a").axes
+        assert ax.get_title("left") == whole.axes[place].get_title("left")
+        assert ax.get_ylabel() == whole.axes[place].get_ylabel()
+    bare = fit.plot(panels="effects", titles=False)
+    assert [ax.get_title("left") for ax in bare.axes] == ["c: b minus a", "c: c minus a"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"panels": "efects"}, "effects"),
+        ({"panels": []}, "panels"),
+        ({"effect": "2 - 0"}, "no effect"),
+        ({"width": 85}, "inches"),
+        ({"width": "column"}, "3.3 inches"),
+        ({"titles": "no"}, "True or False"),
+    ],
+)
+def test_a_bad_option_is_named(survey, options, message):
+    with pytest.raises(dq.InputError, match=message):
+        dq.quantile_effect(survey, "y", "g", **QUICK).plot(**options)
+
+
+@pytest.mark.parametrize("width", [3.3, 6.5])
+@pytest.mark.parametrize("titles", [True, False])
+def test_a_figure_for_print_is_legible_and_within_its_width(survey, width, titles):
+    fit = dq.quantile_effect(survey, "y", "g", covariates="x", **QUICK)
+    figure = fit.plot(titles=titles, width=width, labels={"y": "Visits"})
+    words = words_in(figure)
+    assert figure.get_figwidth() == pytest.approx(width)
+    assert min(text.get_size() for text in figure.findobj(Text) if text.get_text()) >= 7
+    notes = [text for ax in figure.axes for text in ax.texts]
+    for each in (*figure.legends, *figure.texts, *notes):
+        assert 0 <= each.get_window_extent().x0 < each.get_window_extent().x1 <= figure.bbox.x1
+    assert ("Quantiles of Visits" in words) == ("Quantile functions" in words) == titles
+    assert "adjusted to the covariates of the whole sample" in words
+
+
+def test_fonts_are_truetype_and_the_settings_stay(survey, tmp_path):
+    fit = dq.quantiles(survey, "y", **QUICK)
+    before = dict(plt.rcParams)
+    for figure in (fit.plot(panels="cdf", width=3.3), fit.cdf["y"].plot().figure):
+        figure.savefig(tmp_path / "figure.pdf")
+        content = (tmp_path / "figure.pdf").read_bytes()
+        assert b"/FontFile2" in content
+        assert b"/Type3" not in content
+    assert dict(plt.rcParams) == before
+
+
+def test_a_file_of_many_pages_keeps_its_text(survey, tmp_path):
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed")
+    with PdfPages(tmp_path / "pages.pdf") as pages:
+        pages.savefig(dq.quantiles(survey, "y", **QUICK).plot(panels="cdf"))
+    text = subprocess.check_output(["pdftotext", tmp_path / "pages.pdf", "-"], encoding="utf-8")
+    assert "Share at or below" in text
+
+
+def test_groups_and_marks_differ_in_grey(survey):
+    ax = dq.quantile_effect(survey, "y", "c", **QUICK).plot().axes[0]
+    assert len({str(line.get_linestyle()) for line in estimates_in(ax)}) == 3
+    assert [line.get_marker() for line in ax.lines] == ["o", "s"]
+    assert [key.get_marker() for key in ax.get_legend().legend_handles] == ["none", "o", "s"]
+    plain, clear = (
+        np.dot(to_rgba(c), [0.3, 0.59, 0.11, 0]) for c in (BAND_COLOR, CLEAR_BAND_COLOR)
+    )
+    assert plain - clear > 0.2
+
+
+@pytest.mark.parametrize("count", [5, 20])
+def test_every_category_is_on_its_axis(count):
+    names = [f"answer {code}" for code in range(count)]
+    codes = np.append(np.resize(range(1, count - 1), 2000), [0, count - 1])  # both ends are rare
+    answers = pd.Categorical.from_codes(codes, names, ordered=True)
+    data = pd.DataFrame({"y": answers, "g": np.arange(len(codes)) // 7 % 2})
+    figure = dq.quantile_effect(data, "y", "g", **QUICK).plot()
+    figure.draw_without_rendering()
+    cdfs, quantiles, shares, _ = figure.axes
+    for axis in (cdfs.xaxis, quantiles.yaxis, shares.xaxis):
+        assert [" ".join(tick.get_text().split()) for tick in axis.get_ticklabels()] == names
+        low, high = axis.get_view_interval()
+        assert low < 0 < count - 1 < high
+
+
+def test_a_fine_effect_is_smoothed_within_a_band_that_holds_the_exact_one(survey):
+    fit = dq.quantile_effect(survey.assign(score=np.round(10 * survey["x"])), "score", "g", **QUICK)
+    effect = fit.effects["1 - 0"]
+    smooth, at = smoothed(effect.pieces), np.linspace(0.0501, 0.9499, 2000)
+    part = np.searchsorted(smooth.edges, at) - 1
+    assert (smooth.lower[part] <= effect.lower(at)).all()
+    assert (smooth.upper[part] >= effect.upper(at)).all()
+    assert smooth.estimate.mean() == pytest.approx(effect.average)
+    figure, exact = fit.plot(), fit.plot(hull=True)
+    assert marked(figure.axes[3]) == marked(exact.axes[3])
+    assert "smoothed" in words_in(figure)
+    assert "smoothed" not in words_in(exact)
+
+
+def test_two_values_are_shown_as_shares(survey):
+    data = survey.assign(y=(survey["y"] > 0).astype(int))
+    figure = dq.quantile_effect(data, "y", "c", **QUICK).plot()
+    assert len(figure.axes) == 6  # as for any outcome
+    shares, differences = (ax for ax in figure.axes if ax.get_visible())
+    means = data.groupby("c")["y"].mean().to_numpy()
+    for ax, expected in ((shares, means), (differences, means[1:] - means[0])):
+        heights = [line[0, 1] for line in estimates_in(ax)[0].get_segments()]
+        np.testing.assert_allclose(heights, expected)
+
+
+def test_each_subgroup_has_its_own_panels_on_one_scale(survey):
+    fit = dq.quantile_effect(survey, "y", "g", by="c", **QUICK)
+    axes = fit.plot(panels="quantile", titles=False).axes
+    assert [ax.get_title("left") for ax in axes] == ["c = a", "c = b", "c = c"]
+    assert len({ax.get_ylim() for ax in axes}) == 1
+    assert [text.get_text() for text in axes[0].get_legend().texts] == ["0", "1"]
+    assert len(fit.plot(effect="1 - 0 | b").axes) == 4
+
+
+def test_without_a_verdict_nothing_is_marked():
+    fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", **QUICK)
+    record = fit.record.noting(warnings=[Note("no-verdict", "The groups do not overlap.")])
+    figure = dataclasses.replace(fit, record=record).plot()
+    *_, shares, quantiles = figure.axes
+    assert marked(quantiles) == []
+    assert to_rgba(CLEAR_BAND_COLOR) not in [bar.get_facecolor() for bar in shares.patches]
+    words = words_in(figure)
+    assert "no verdict" in words
+    assert not any(each in words for each in ("Significant", "Direct test"))
+
+
+def test_letters_get_a_font_or_a_warning(survey):
+    fit = dq.quantiles(survey, "y", **QUICK)
+    with warnings.catch_warnings(action="error"):
+        # The second is in a font that matplotlib brings, but not in its usual one.
+        fit.plot(labels={"y": "Москва \N{SCRIPT SMALL G}"}).draw_without_rendering()
+    with pytest.warns(UserWarning, match="The font DejaVu Sans lacks the characters \U0010fffd"):
+        fit.plot(labels={"y": "\U0010fffd"})

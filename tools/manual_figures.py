@@ -105,7 +105,8 @@ def annotate(figure: Figure, fit: dq.Result) -> None:
 
 def main() -> None:
     matplotlib.use("agg")
-    for page in (ROOT / "README.md", ROOT / "docs" / "reading.md"):
+    guides = [ROOT / "docs" / f"{name}.md" for name in ("reading", "for-print")]
+    for page in (ROOT / "README.md", *guides):
         names = run_examples(page)
         if page.stem == "reading":
             annotate(names["figure"], names["fit"])

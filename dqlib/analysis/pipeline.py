@@ -173,6 +173,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
             weights=None if request.weights is None else str(request.weights),
             frequencies=None if request.frequencies is None else str(request.frequencies),
             clusters=tuple(map(str, request.clusters)),
+            n_clusters=None if sample.clusters is None else len(np.unique(sample.clusters)),
             strata=None if request.strata is None else str(request.strata),
             linearised=bootstrap.linearised,
             widened=plan.widens,

@@ -15,22 +15,6 @@ from dqlib.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LATEX = str.maketrans(
-    {
-        **{character: "\\" + character for character in "&%$#_{}"},
-        **{character: f"{{{character}}}" for character in "[]*"},  # they would extend a \\
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "≤": r"$\leq$",
-        "≥": r"$\geq$",
-        "\n": " ",
-    }
-)
-
 
 @contextmanager
 def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -59,16 +43,20 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if risky and not re.fullmatch(r"[+-]?\d+\.?\d*", value) else value
 
 
-def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) -> None:
+def as_csv(table: pd.DataFrame, float_format: str | None = None) -> str:
     safe = table.map(_inert).rename(columns=_inert)
-    write_text(path, safe.to_csv(index=False, lineterminator="\n", float_format=float_format))
+    return str(safe.to_csv(index=False, lineterminator="\n", float_format=float_format))
 
 
-def write_figure(stem: Path, figure: "Figure") -> None:
+def write_csv(path: Path, table: pd.DataFrame, float_format: str | None = None) -> None:
+    write_text(path, as_csv(table, float_format))
+
+
+def write_figure(stem: Path, figure: "Figure", dpi: int = 150) -> None:
     """PDF and PNG without a date, so that the same figure gives the same bytes."""
     for suffix, blank in (
         (".pdf", ("CreationDate", "Creator", "Producer")),
         (".png", ("Software",)),
     ):
         with atomically(stem.with_name(stem.name + suffix)) as scratch:
-            figure.savefig(scratch, dpi=150, metadata=dict.fromkeys(blank))
+            figure.savefig(scratch, dpi=dpi, metadata=dict.fromkeys(blank))

@@ -13,7 +13,7 @@ from dqlib.bands.support import check_support
 from dqlib.errors import InferenceWarning, InputError, warn
 from dqlib.notebook import as_value, blocks, own_data, script
 from dqlib.notebook.description import Description
-from dqlib.notebook.outputs import write_outputs
+from dqlib.notebook.outputs import print_options, print_table, write_outputs
 from dqlib.report import describe, methods, tables, verdict
 from dqlib.report.phrases import paragraph, paragraphs
 from dqlib.result import BAND_OPTIONS, Result
@@ -58,7 +58,8 @@ class Report:
         self._log = log
         self._origin = fit.record.origin
         self._unit = None if as_value(unit) is None else str(unit)
-        self._subject = fit.subject.in_unit(self._unit).labelled(own_data.labels_from(labels))
+        self._labels = own_data.labels_from(labels)
+        self._subject = fit.subject.in_unit(self._unit).labelled(self._labels)
         self._sample = Description(self._origin.sample, self._origin.table_rows)
 
     @cached_property
@@ -76,8 +77,8 @@ class Report:
         display(*map(blocks.warning, subject.doubts))
         display(paragraphs(*describe.findings(subject)))
         display(*map(blocks.warning, [*self._log.warnings, *subject.other_warnings]))
-        figure = self._fit.plot(unit=self._unit)
-        write_outputs(out, self._fit, figure, self._unit)
+        figure = self._fit.plot(unit=self._unit, labels=self._labels)
+        write_outputs(out, self._fit, figure, self._unit, self._labels)
         display(blocks.picture(figure, subject.title))
         display(blocks.text(methods.how_to_read(subject), "How to read the figure"))
         limits = paragraph(describe.how_sure(subject), describe.limits(subject))
@@ -87,6 +88,9 @@ class Report:
 
     def numbers(self) -> None:
         subject = self._subject
+        figure = self._fit.plot(unit=self._unit, labels=self._labels, **print_options(subject))
+        display(blocks.heading("A table and a figure for print"), print_table(subject))
+        display(blocks.picture(figure, f"{subject.title}, for print"))
         shown = {
             "Quantiles": tables.quantile_table(subject),
             "Shares at or below each value": tables.share_table(subject),

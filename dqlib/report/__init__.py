@@ -4,5 +4,7 @@ cautions            the reasons to distrust a result's bands
 subject             a result's bands and tests, under their names; the rest starts from it
 describe, methods   the findings, and what else a report says, made of `phrases`
 tables, layout      what the tables hold, and how they are set in text, HTML and LaTeX
-figure, plots       a whole result, and single bands, in one `style`; only these load matplotlib
+journal, export     the table for a paper, and its files; `latex` keeps users' text as text
+figure, plots       a whole result, and single bands; with `effect_plots`, `style` and `fonts`, the
+                    only ones that load matplotlib
 """

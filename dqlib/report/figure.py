@@ -1,10 +1,10 @@
-"""A whole result in one figure: a row for each effect, and a last one for what they compare.
+"""A result in one figure: a row for each effect, and under those, what they compare."""
 
-In the panels of an effect, a reader sees its size and where its band excludes zero.
-"""
-
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,81 +13,483 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dqlib.bands.band import Band, Pieces, ProbabilityBand
-from dqlib.bands.effects import EffectBand
-from dqlib.bands.hypotheses import GapBand
-from dqlib.bands.steps import Array, stretches
-from dqlib.report.phrases import brief, p_text
-from dqlib.report.plots import (
-    bar_width,
-    draw_band,
-    draw_steps,
-    estimates_in,
-    fill_steps,
-    offsets,
-    runs_of,
-)
+from dqlib.bands.magnitudes import Intervals
+from dqlib.errors import InputError, check_choice
+from dqlib.names import resolve
+from dqlib.report import effect_plots
+from dqlib.report.effect_plots import BAND_COLOR, CLEAR_BAND_COLOR, CLEAR_COLOR, Limits, view_of
+from dqlib.report.fonts import find_fonts
+from dqlib.report.phrases import brief, p_text, paragraph
+from dqlib.report.plots import draw_band, group_keys, offsets, runs_of
 from dqlib.report.style import (
     EFFECT_COLOR,
     FRAME,
+    SMALL,
     categories_reaching,
     group_color,
     name_categories,
+    new_figure,
     plain,
-    set_ticks,
+    points,
     thin_long_ticks,
 )
 from dqlib.report.subject import Subject
-from dqlib.report.tables import has_few_values
+from dqlib.report.tables import FEW_VALUES
 from dqlib.sample.rows import Scale
 
-PAIR = (10.0, 3.5)  # two panels side by side, in inches
-LINE = 0.2  # of a legend, in inches
+#: The kinds of panel go by the members of a `Result` that they show: shares, and then quantiles.
+OF_GROUPS = ("cdf", "quantile")
+OF_EFFECTS = ("cdf_effects", "effects")
+#: In inches: a panel's usual width, the least that it needs beside another, and a figure's range.
+USUAL_WIDTH = 5.0
+NARROWEST = 2.7
+WIDTHS = (2.5, 30)
 #: A factor or an offset in the corner of a panel would be overlooked.
 WHOLE_NUMBERS = {"axes.formatter.useoffset": False, "axes.formatter.limits": (-9, 13)}
 MOST_ROWS = 6  # beyond them, pairs of panels stand side by side
 #: With more levels than this, the exact sets look like a barcode, and a band is drawn as an area.
 FEW_LEVELS = 5
-BAND_COLOR = "0.82"
-CLEAR_COLOR = "#5e2ca5"  # where the band excludes zero
-CLEAR_BAND_COLOR = "#bfa3e8"
-#: The share of a panel's height that is kept for the strip of marks, and the margin above it.
-STRIP = 0.035
-MARGIN = 0.1
-#: With up to this many levels, the rim of one stays clear of the next.
-COARSE = 16
-
-Limits = tuple[float, float]
 
 
-def draw_result(subject: Subject, *, hull: bool | None) -> Figure:
-    """The figure's `axes` are the distribution functions, the quantiles, and then the effects."""
-    quantiles, effects = subject.bands.quantile, subject.bands.effects
-    if hull is None:
-        hull = not all(map(_has_few_levels, [*quantiles.values(), *effects.values()]))
-    headings = [key if subject.group else subject.distribution(key) for key in quantiles]
-    names = [plain(brief(heading, 110), 56) for heading in headings]
-    figure, pairs = _layout(subject, _legend_lines(names))
-    _draw_groups(subject, *pairs[0], hull=hull)
-    if len(names) > 1:
-        _name_groups(figure, pairs[0][0], names, subject.group)
-    entries = (
-        _draw_effects(subject, pairs[1:], hull=hull) if effects else _plain_entries(subject.level)
+class Panel(NamedTuple):
+    kind: str
+    name: str | None  # of an effect or a subgroup; None if the panel is for all
+
+
+def draw_result(
+    subject: Subject, *, hull: Any, panels: Any, effect: Any, titles: Any, width: Any
+) -> Figure:
+    """Check the options of `Result.plot`, and draw."""
+    if not isinstance(hull, bool | np.bool_ | None):
+        raise InputError(f"hull={hull!r} must be True, False or None.")
+    if not isinstance(titles, bool | np.bool_):
+        raise InputError(f"titles={titles!r} must be True or False.")
+    if width is not None and not (
+        isinstance(width, Real) and WIDTHS[0] <= float(width) <= WIDTHS[1]
+    ):
+        raise InputError(
+            f"width={width!r} must be a number of inches from {WIDTHS[0]} to {WIDTHS[1]}. A "
+            "journal's column is about 3.3 inches (85 mm) wide, and its page about 6.5."
+        )
+    effects = list(subject.contrasts)
+    if effect is not None:
+        effects = [resolve(effect, effects, "effect")]
+    drawing = Drawing(
+        subject=subject,
+        kinds=None if panels is None else _check_kinds(panels, has_effects=bool(effects)),
+        effects=effects,
+        hull=None if hull is None else bool(hull),
+        titles=bool(titles),
+        width=None if width is None else float(width),
     )
-    title = plain(brief(subject.title, 170), 86)
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside upper center",
-        ncols=len(entries) if len(entries) < 4 else 2,
-        frameon=False,
-        borderpad=0.8,
-        title=title,
-        title_fontproperties={"size": "large", "weight": "bold"},
-    )
-    return figure
+    return drawing.figure()
+
+
+def _check_kinds(panels: Any, *, has_effects: bool) -> list[str]:
+    listed = panels if isinstance(panels, list | tuple) and panels else [panels]
+    kinds = [check_choice("panels", each, (*OF_EFFECTS, *OF_GROUPS)) for each in listed]
+    if not has_effects and set(kinds) & set(OF_EFFECTS):
+        raise InputError("This result has no effects. Its panels are 'quantile' and 'cdf'.")
+    return list(dict.fromkeys(kinds))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Drawing:
+    """One figure, with the options that `Result.plot` explains."""
+
+    subject: Subject
+    kinds: Sequence[str] | None
+    effects: Sequence[str]
+    hull: bool | None
+    titles: bool
+    width: float | None
+
+    def figure(self) -> Figure:
+        across, down = self._grid
+        inches = self._panel_width
+        figure = new_figure(across * inches, 1)
+        with plt.rc_context(FRAME | WHOLE_NUMBERS | {"font.size": self._type_size}):
+            grid = figure.add_gridspec(down, across, hspace=0.08, wspace=0.04)
+            axes = {}
+            for panel in self._axes_order:
+                if panel in self._shown:
+                    axes[panel] = ax = figure.add_subplot(grid[self._shown.index(panel)])
+                    ax.tick_params(labelsize=points(10))
+                    self._draw(panel, ax)
+                else:
+                    figure.add_axes((0, 0, 1, 1), visible=False)
+            _align([ax for panel, ax in axes.items() if panel.kind == "cdf_effects"], "x")
+            for kind in OF_GROUPS:
+                _align([ax for panel, ax in axes.items() if panel.kind == kind], "x", "y")
+            lines = self._explain(figure) + self._add_foot(figure, axes)
+            height = down * inches * (0.7 if self.titles else 0.68) + lines * points(14.4) / 72
+            if self.titles:  # whose lines take more of a narrow panel
+                height += down * max(USUAL_WIDTH - inches, 0) / 4
+        figure.set_figheight(height)
+        find_fonts(figure)
+        return figure
+
+    # Which panels there are, and where.
+
+    @cached_property
+    def _subgroups(self) -> dict[str | None, list[Any]]:
+        """The distributions that share a panel: all, or those of one subgroup."""
+        subject = self.subject
+        cells = subject.record.cells
+        if not cells:
+            return {None: list(subject.bands.cdf)}
+        found: dict[str | None, list[Any]] = {}
+        for key, (_, subgroup) in cells.items():
+            found.setdefault(subgroup, []).append(key)
+        compared = {cells[subject.contrasts[name][0]][1] for name in self.effects}
+        return {subgroup: keys for subgroup, keys in found.items() if subgroup in compared}
+
+    @cached_property
+    def _shown(self) -> list[Panel]:
+        """In reading order. Two values have one share, so one panel holds all their effects."""
+        subject = self.subject
+        binary = subject.is_binary
+        if self.kinds is not None:
+            kinds = self.kinds
+        elif binary:
+            kinds = ["cdf_effects", "cdf"]
+        elif subject.labels:
+            kinds = [*OF_EFFECTS, *OF_GROUPS]
+        else:
+            kinds = [*reversed(OF_EFFECTS), *reversed(OF_GROUPS)]
+        families: dict[tuple[str, ...], Any] = {
+            OF_EFFECTS: self.effects,
+            OF_GROUPS: self._subgroups,
+        }
+        order = list(families) if kinds[0] in OF_EFFECTS else reversed(families)
+        panels = (
+            Panel(kind, None if binary and kind == family[0] else name)
+            for family in order
+            for name in families[family]
+            for kind in kinds
+            if kind in family
+        )
+        return list(dict.fromkeys(panels))
+
+    @property
+    def _axes_order(self) -> list[Panel]:
+        """Programs find the axes of the whole figure by their places, so a panel keeps its own."""
+        if self.kinds is not None or self.subject.record.cells:
+            return self._shown
+        order = [Panel(kind, None) for kind in OF_GROUPS]
+        order += [Panel(kind, name) for name in self.effects for kind in OF_EFFECTS]
+        if self.effects and self.subject.is_binary:
+            order[2] = Panel("cdf_effects", None)
+        return order
+
+    @cached_property
+    def _grid(self) -> tuple[int, int]:
+        """The panels across, and down."""
+        count = len(self._shown)
+        across = min(count, 2 * int(np.ceil(np.sqrt(count / 2 / MOST_ROWS))))
+        if self.width is not None:
+            room = int(self.width / NARROWEST)
+            across = min(across, max(room - room % 2, 1))
+        return across, -(-count // across)
+
+    @property
+    def _panel_width(self) -> float:
+        return USUAL_WIDTH if self.width is None else self.width / self._grid[0]
+
+    @property
+    def _type_size(self) -> float:
+        """In points. The smallest type in the figure has 7 at least."""
+        return float(np.clip(2.4 * self._panel_width, 8, 10))
+
+    def _letters(self, usual: float, *, whole: bool = False) -> int:
+        """How many fit in a panel, or the `whole` figure, if so many do in a usual panel."""
+        room = self._panel_width / USUAL_WIDTH * 10 / self._type_size
+        return int(usual * room * (self._grid[0] if whole else 1))
+
+    # How the bands are drawn.
+
+    @cached_property
+    def _is_hull(self) -> bool:
+        bands = self.subject.bands
+        if self.hull is None:
+            return not all(
+                map(_has_few_levels, [*bands.quantile.values(), *bands.effects.values()])
+            )
+        return self.hull
+
+    @cached_property
+    def _is_fine(self) -> bool:
+        """Whether the outcome is so nearly continuous that single steps are not worth showing."""
+        estimates = (band.pieces.estimate for band in self.subject.bands.quantile.values())
+        levels = max(len(np.unique(each)) for each in estimates)
+        return self.hull is None and not self.subject.labels and levels > FEW_VALUES
+
+    @property
+    def _marks(self) -> bool:
+        return not self.subject.no_verdict
+
+    @cached_property
+    def _quantile_view(self) -> Limits:
+        return view_of(self.subject.bands.effects[name] for name in self.effects)
+
+    @cached_property
+    def _share_view(self) -> Limits:
+        gaps = (self.subject.tests.gap_bands[name] for name in self.effects)
+        return view_of(band for band in gaps if band.span)
+
+    def _has(self, *kinds: str) -> bool:
+        return any(panel.kind in kinds for panel in self._shown)
+
+    # The panels.
+
+    def _draw(self, panel: Panel, ax: Axes) -> None:
+        kind, name = panel
+        if self.subject.is_binary and kind in ("cdf", "cdf_effects"):
+            title, remarks = self._draw_binary(ax, of_effects=kind == "cdf_effects")
+        elif kind in OF_GROUPS:
+            draw = self._draw_cdfs if kind == "cdf" else self._draw_quantiles
+            title, remarks = draw(ax, self._subgroups[name])
+        else:
+            draw_effect = self._draw_effect if kind == "effects" else self._draw_share_effect
+            title, remarks = self.subject.effect(str(name), longest=34), draw_effect(ax, str(name))
+        heading = title
+        if kind in OF_GROUPS and name is not None:
+            heading = self.subject.subgroup(name)
+            title = f"{title}: {heading}"
+        if self.titles:
+            self._head(ax, title, remarks)
+        elif sum(each.kind == kind for each in self._shown) > 1:  # they must be told apart
+            ax.set_title(plain(brief(heading, 120), self._letters(52)), loc="left", size=points(10))
+
+    def _head(self, ax: Axes, title: str, remarks: list[str]) -> None:
+        """A bold title, and under it a line or two on what the panel shows."""
+        letters = self._letters(62 if self.width is None else 56)
+        lines = "\n".join(plain(remark, letters) for remark in remarks)
+        pad = points(8 + 11 * len(lines.splitlines()))
+        words = plain(brief(title, 120), self._letters(42))
+        ax.set_title(words, loc="left", fontsize=points(10), fontweight="bold", pad=pad)
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        note = ax.annotate(lines, (0, 1), (0, points(5)), size=points(SMALL), color="0.3", **place)
+        note.set(verticalalignment="bottom", in_layout=False)  # the title's pad makes room for it
+
+    def _if_verdict(self, remark: str) -> list[str]:
+        return [remark] if self._marks else []
+
+    def _label_values(self, ax: Axes, words: str) -> None:
+        ax.set_xlabel(plain(words, self._letters(48)))
+
+    def _name_categories(self, ax: Axes, scale: Scale, values: Any, tested: Any = ()) -> None:
+        codes = np.union1d(categories_reaching(values, scale), tested)
+        name_categories(ax, scale, codes, self._letters(50))
+        ax.set_xlim(codes[0] - 0.6, codes[-1] + 0.6)
+
+    def _draw_cdfs(self, ax: Axes, keys: list[Any]) -> tuple[str, list[str]]:
+        subject, scale = self.subject, self.subject.scale
+        # A category's step stands over its name, and not between two names.
+        left = 0.5 if scale.labels else 0
+        for key in keys:
+            band = subject.bands.cdf[key]
+            draw_band(band, scale, ax, alpha=_shade(keys), left=left, joined=self._is_fine)
+        self._label_values(ax, brief(scale.outcome, 60))
+        ax.set_ylabel("Share at or below")
+        if scale.labels:
+            self._name_categories(ax, scale, band.pieces.edges[:-1])
+        else:
+            _show_the_range(subject, ax)
+            thin_long_ticks(ax)
+        return "Distribution functions", ["The share at or below each value"]
+
+    def _draw_quantiles(self, ax: Axes, keys: list[Any]) -> tuple[str, list[str]]:
+        scale = self.subject.scale
+        bands = [self.subject.bands.quantile[key] for key in keys]
+        style: dict[str, Any] = {"hull": self._is_hull, "joined": self._is_fine}
+        apart = np.zeros(len(bands)) if self._is_fine else offsets(bands)
+        for band, offset in zip(bands, apart, strict=True):
+            draw_band(band, scale, ax, offset=offset, alpha=_shade(keys), **style)
+        ax.set_ylabel(plain(brief(scale.outcome, 60), 32))
+        effect_plots.label_quantiles(ax)
+        if not scale.labels:
+            _keep_estimates_in_view(bands, ax)
+        return "Quantile functions", ["The value at or below which each share lies"]
+
+    def _draw_effect(self, ax: Axes, name: str) -> list[str]:
+        band = self.subject.bands.effects[name]
+        effect_plots.draw_quantile_effect(
+            band,
+            self.subject.scale,
+            ax,
+            self._quantile_view,
+            hull=self._is_hull,
+            rims=band.first.support.discrete,
+            smooth=self._is_fine,
+            marks=self._marks,
+        )
+        found = "This band includes zero at every quantile"
+        if band.pieces.excludes_zero.any():
+            found = "Significant above the dark strip"
+        return [
+            "Difference in quantiles. Above zero means higher values.",
+            *self._if_verdict(found),
+        ]
+
+    def _draw_share_effect(self, ax: Axes, name: str) -> list[str]:
+        subject, scale = self.subject, self.subject.scale
+        gaps = subject.tests.gap_bands[name]
+        if gaps.span:
+            style = {"joined": self._is_fine, "marks": self._marks}
+            effect_plots.draw_share_effect(gaps, scale, ax, self._share_view, **style)
+            self._label_values(ax, f"{brief(scale.outcome, 60)} (this value or lower)")
+        else:
+            ax.set_axis_off()
+        if gaps.span and scale.labels:
+            values = gaps.pieces.edges[:-1]
+            self._name_categories(ax, scale, values, tested=values)
+            untested = np.setdiff1d(range(len(scale.labels)), values)
+            effect_plots.draw_signs(ax, untested, "x", height=0.04)
+        p_value = p_text(subject.tests.direct[name]["zero"].p_value, subject.draws)
+        test = "Direct test of no difference"
+        if len(subject.contrasts) > 1:
+            test += ", on its own"
+        return [
+            "Difference in distributions. Below zero means higher values.",
+            *self._if_verdict(f"{test}: {p_value}"),
+        ]
+
+    def _draw_binary(self, ax: Axes, *, of_effects: bool) -> tuple[str, list[str]]:
+        """The share with the higher of two values, or its differences, side by side."""
+        subject = self.subject
+        shares = subject.magnitudes.shares(len(subject.labels))
+        if of_effects:
+            names = [self._short_effect(name) for name in self.effects]
+            bars = _last_of([shares.effects[name] for name in self.effects])
+        else:
+            keys = [key for keys in self._subgroups.values() for key in keys]
+            names = [self._with_subgroup(self._short_name(key), key) for key in keys]
+            bars = _last_of([shares.distributions[key] for key in keys])
+        effect_plots.draw_bars(bars, ax, marks=of_effects and self._marks)
+        self._name_categories(ax, Scale("", tuple(names)), [])
+        subgroup = subject.record.roles.get("subgroup")
+        columns = filter(None, [subject.group, subgroup and subject.names.column(subgroup)])
+        self._label_values(ax, ", ".join(brief(column, 60) for column in columns))
+        effect_plots.label_in_points(ax)
+        which = f"{brief(subject.outcome, 40)} = {brief(subject.value(shares.values[-1]), 24)}"
+        if of_effects:
+            ax.axhline(0, color="0.3", linewidth=0.7)
+            ax.use_sticky_edges = False
+            ax.set_ylabel(plain(f"Difference in the share with {which} (percentage points)", 30))
+            return "Difference in shares", []
+        ax.set(ylim=(0, 1), ylabel=plain(f"Percent with {which}", 30))
+        return "Shares", []
+
+    def _short_name(self, key: Any) -> str:
+        """A distribution, where its column and its subgroup are named elsewhere."""
+        subject = self.subject
+        group, _ = subject.record.cells.get(key, (key, None))
+        return subject.names.group(group) if subject.group else subject.distribution(key)
+
+    def _short_effect(self, name: str) -> str:
+        if name in self.subject.wording.effects:
+            return self.subject.effect(name).split(" (")[0]
+        first, second = self.subject.contrasts[name]
+        words = f"{self._short_name(first)} minus {self._short_name(second)}"
+        return self._with_subgroup(words, first)
+
+    def _with_subgroup(self, words: str, key: Any) -> str:
+        _, subgroup = self.subject.record.cells.get(key, (key, None))
+        return words if subgroup is None else f"{words}, {self.subject.names.group(subgroup)}"
+
+    # What surrounds the panels. A legend tells how many lines it takes.
+
+    def _explain(self, figure: Figure) -> int:
+        entries = self._entries()
+        title = plain(brief(self.subject.title, 170), self._letters(43, whole=True))
+        size, letters = (10, 70) if self.width is None else (SMALL, 82)
+        columns = _legend_columns(list(entries), self._letters(letters, whole=True))
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside upper center",
+            ncols=columns,
+            frameon=False,
+            fontsize=points(size),
+            handlelength=1.4,
+            columnspacing=1.2,
+            borderpad=0.8 if self.titles else 0.2,
+            title=title if self.titles else None,
+            title_fontproperties={"size": "large", "weight": "bold"},
+        )
+        return _legend_lines(list(entries), columns) + self.titles * (title.count("\n") + 3)
+
+    def _entries(self) -> dict[str, Artist]:
+        subject = self.subject
+        band = f"{100 * subject.level:g}% confidence {'interval' if subject.is_binary else 'band'}"
+        if not self._has(*OF_EFFECTS) and not subject.is_binary:
+            (line,) = group_keys(1)
+            return {"Estimate": line, band: Patch(color=group_color(0), alpha=0.3, lw=0)}
+        effects = [subject.bands.effects[name] for name in self.effects if self._has("effects")]
+        if not self._is_hull and any(runs_of(each) is not None for each in effects):
+            band += " (a bar for each value)"
+        entries: dict[str, Artist] = {
+            "Estimate": Line2D([], [], color=EFFECT_COLOR, lw=points(1.8)),
+            band: Patch(color=BAND_COLOR),
+        }
+        if self._marks and self._has(*OF_EFFECTS):
+            entries["Significant: excludes zero"] = Patch(fc=CLEAR_BAND_COLOR, ec=CLEAR_COLOR)
+        mark: dict[str, Any] = {"color": "0.35", "linestyle": "none", "markersize": points(5)}
+        if self._has("cdf_effects") and subject.labels and not subject.is_binary:
+            entries["Outside the range tested"] = Line2D([], [], marker="x", **mark)
+        if any(effect_plots.runs_off(each.pieces, self._quantile_view) for each in effects):
+            entries["Goes on beyond the panel"] = Line2D([], [], marker="^", **mark)
+        return entries
+
+    @cached_property
+    def _group_names(self) -> list[str]:
+        subject = self.subject
+        keys = next(iter(self._subgroups.values()))
+        if len(keys) == 1 or not self._has("quantile", "" if subject.is_binary else "cdf"):
+            return []
+        width = min(56, self._letters(48, whole=True))
+        return [plain(brief(self._short_name(key), 110), width) for key in keys]
+
+    def _add_foot(self, figure: Figure, axes: dict[Panel, Axes]) -> int:
+        """The note, and the groups' names. A few short ones go in a corner instead."""
+        names, note = self._group_names, plain(self._note, self._letters(70, whole=True))
+        group = plain(brief(self.subject.group or "", 80), self._letters(50, whole=True))
+        keys = group_keys(len(names))
+        style: dict[str, Any] = {"frameon": False, "handlelength": 2.6}
+        if len(names) > 3 or (names and max(map(len, [*names, group])) > self._letters(20)):
+            columns = _legend_columns(names, self._letters(56, whole=True))
+            title = f"{note}\n\n{group}".strip()
+            style |= {"ncols": columns, "title": title, "title_fontsize": points(SMALL)}
+            legend = figure.legend(keys, names, loc="outside lower center", **style)
+            legend.get_title().set_multialignment("center")
+            return _legend_lines(names, columns) + title.count("\n") + 2
+        if names:
+            has_cdf = self._has("cdf") and not self.subject.is_binary
+            kind, corner = ("cdf", "lower right") if has_cdf else ("quantile", "upper left")
+            ax = next(ax for panel, ax in axes.items() if panel.kind == kind)
+            style |= {"loc": corner, "title": group}
+            ax.legend(keys, names, **style)
+        if note:
+            figure.supxlabel(note, size=points(SMALL))
+        return len(note.splitlines())
+
+    @property
+    def _note(self) -> str:
+        """What no reader may miss, with titles or without."""
+        subject = self.subject
+        estimates = (band.pieces.estimate for band in subject.bands.quantile.values())
+        sentences = [subject.adjustment_note]
+        if self._is_fine and self._has("effects"):
+            step = np.ptp(subject.quantile_range) / effect_plots.PARTS
+            sentences.append(f"Differences in quantiles are smoothed over steps of {step:.2g}.")
+        if any(np.isnan(each).any() for each in estimates):
+            sentences.append("Where a line is missing, the data do not identify it.")
+        if subject.no_verdict:
+            sentences.append("The data allow no verdict on a difference; the warnings say why.")
+        return paragraph(*sentences)
 
 
 def _has_few_levels(band: ProbabilityBand) -> bool:
@@ -96,66 +498,34 @@ def _has_few_levels(band: ProbabilityBand) -> bool:
     return bool(len(ends) <= FEW_LEVELS and band.set_size(knots).max() <= FEW_LEVELS**2)
 
 
-def _layout(subject: Subject, legend_lines: int) -> tuple[Figure, list[tuple[Axes, Axes]]]:
-    """For the groups and then for each effect, a panel of shares and one of quantiles."""
-    count = len(subject.contrasts) + 1
-    across = int(np.ceil(np.sqrt(count / MOST_ROWS)))
-    down = -(-count // across)
-    inches = (PAIR[0] * across, PAIR[1] * down + LINE * (4 + legend_lines))
-    figure = plt.figure(figsize=inches, layout="constrained")
-    grid = figure.add_gridspec(down, 2 * across, hspace=0.08, wspace=0.04)
-    shares_side = 0 if subject.labels else 1  # first, for an ordered answer
-    pairs = []
-    with plt.rc_context(FRAME | WHOLE_NUMBERS):
-        for place in (count - 1, *range(count - 1)):
-            shares = figure.add_subplot(grid[2 * place + shares_side])
-            quantiles = figure.add_subplot(grid[2 * place + 1 - shares_side])
-            pairs.append((shares, quantiles))
-    return figure, pairs
+def _shade(keys: Sequence[Any]) -> float:
+    return min(0.3, 0.8 / len(keys))
 
 
-def _head(ax: Axes, title: str, remarks: list[str]) -> None:
-    """A bold title, and under it a line or two on what the panel shows."""
-    pad = 8 + 11 * len(remarks)
-    ax.set_title(plain(brief(title, 120), 42), loc="left", fontsize=10, fontweight="bold", pad=pad)
-    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-    note = ax.annotate("\n".join(remarks), (0, 1), (0, 5), fontsize=8.5, color="0.3", **place)
-    note.set(verticalalignment="bottom", in_layout=False)  # the title's pad makes room for it
+def _last_of(shares: Sequence[Intervals]) -> Pieces:
+    """The last number of each, at 0, 1, 2, ..."""
+    ends = np.array([(each.estimate[-1], each.lower[-1], each.upper[-1]) for each in shares])
+    return Pieces(np.arange(len(shares) + 1.0), *ends.T)
 
 
-def _draw_groups(subject: Subject, shares: Axes, quantiles: Axes, *, hull: bool) -> None:
-    scale = subject.scale
-    bands = list(subject.bands.quantile.values())
-    alpha = min(0.3, 0.8 / len(bands))
-    outcome = brief(scale.outcome, 60)
-    for cdf in subject.bands.cdf.values():
-        # A category's step stands over its name, and not between two names.
-        draw_band(cdf, scale, shares, alpha=alpha, left=0.5 if scale.labels else 0)
-    _head(shares, "Distribution functions", ["The share at or below each value"])
-    shares.set(xlabel=plain(outcome), ylabel="Share at or below")
-    _show_the_range(subject, shares)
-    thin_long_ticks(shares)
-    for band, offset in zip(bands, offsets(bands), strict=True):
-        draw_band(band, scale, quantiles, offset=offset, hull=hull, alpha=alpha)
-    _head(quantiles, "Quantile functions", ["The value at or below which each share lies"])
-    quantiles.set_ylabel(plain(outcome, 32))
-    _label_quantiles(quantiles)
-    if not scale.labels:
-        _keep_estimates_in_view(bands, quantiles)
+def _align(axes: Sequence[Axes], *sides: str) -> None:
+    """Give these panels the same limits."""
+    drawn = [ax for ax in axes if ax.axison]
+    for side in sides if len(drawn) > 1 else ():
+        limits = [ax.get_xlim() if side == "x" else ax.get_ylim() for ax in drawn]
+        for ax in drawn:
+            ax.set(**{f"{side}lim": (np.min(limits), np.max(limits))})
 
 
 def _show_the_range(subject: Subject, ax: Axes) -> None:
     """Show the distribution functions over the outcomes that the quantile range reaches."""
-    first = next(iter(subject.bands.cdf.values())).pieces
-    values = first.edges[:-1]
-    if subject.labels:
-        name_categories(ax, subject.scale, categories_reaching(values, subject.scale))
-        return
-    estimates = [band.pieces.estimate for band in subject.bands.quantile.values()]
-    below = values[values < min(each[0] for each in estimates)]
-    beyond = values[values > max(each[-1] for each in estimates)]
+    edges = next(iter(subject.bands.cdf.values())).pieces.edges
+    values = edges[:-1]
+    estimates = np.concatenate([band.pieces.estimate for band in subject.bands.quantile.values()])
+    below = values[values < np.fmin.reduce(estimates)]
+    beyond = values[values > estimates.max()]  # none, if a quantile is not identified
     start = below[-1] if len(below) else values[0]
-    end = beyond[0] if len(beyond) > 1 else first.edges[-1]
+    end = beyond[0] if len(beyond) > 1 else edges[-1]
     ax.set_xlim(start - (end - start) / 40, end)
 
 
@@ -169,220 +539,15 @@ def _keep_estimates_in_view(bands: Sequence[Band], ax: Axes) -> None:
         ax.set_ylim(max(low, values.min() - reach), min(high, values.max() + reach))
 
 
-def _legend_columns(names: list[str]) -> int:
-    longest = max(len(line) for name in names for line in name.splitlines() or [""])
-    return int(np.clip(115 // (longest + 8), 1, len(names)))
+def _legend_columns(names: list[str], letters: int) -> int:
+    """The most columns that fit in a line of so many letters, filled evenly."""
+    widths = [max(map(len, name.splitlines() or [""])) + 8 for name in names]
+    for rows in range(1, len(names)):
+        columns = np.array_split(widths, -(-len(names) // rows))
+        if sum(column.max() for column in columns) <= letters:
+            return len(columns)
+    return 1
 
 
-def _legend_lines(names: list[str]) -> int:
-    return -(-sum(name.count("\n") + 1 for name in names) // _legend_columns(names))
-
-
-def _name_groups(figure: Figure, ax: Axes, names: list[str], group: str | None) -> None:
-    """A few short names fit in a corner. Others go under the figure, where they hide nothing."""
-    lines = estimates_in(ax)
-    title = plain(brief(group or "", 80), 80)
-    if len(names) <= 3 and max(map(len, [*names, title])) <= 20:
-        ax.legend(lines, names, title=title, loc="lower right", frameon=False)
-    else:
-        columns = _legend_columns(names)
-        figure.legend(
-            lines, names, title=title, loc="outside lower center", ncols=columns, frameon=False
-        )
-
-
-def _draw_effects(
-    subject: Subject, pairs: list[tuple[Axes, Axes]], *, hull: bool
-) -> dict[str, Artist]:
-    """Draw all the effects to one scale, and give the entries of their legend."""
-    effects, gaps = subject.bands.effects, subject.tests.gap_bands
-    quantile_view = view_of(effects.values())
-    share_view = view_of(band for band in gaps.values() if band.span)
-    for (name, band), (shares, quantiles) in zip(effects.items(), pairs, strict=True):
-        title = subject.effect(name, longest=34)
-        rims = band.first.support.discrete
-        draw_quantile_effect(band, subject.scale, quantiles, quantile_view, hull=hull, rims=rims)
-        found = "This band includes zero at every quantile"
-        if band.pieces.excludes_zero.any():
-            found = "Significant where purple"
-        _head(quantiles, title, ["Difference in quantiles. Above zero means higher values.", found])
-        p_value = subject.tests.direct[name]["zero"].p_value
-        on_shares = [
-            "Difference in distributions. Below zero means higher values.",
-            f"Direct test of no difference: {p_text(p_value, subject.draws)}",
-        ]
-        _head(shares, title, on_shares)
-        if gaps[name].span:
-            _draw_share_effect(gaps[name], subject.scale, shares, share_view)
-        else:
-            shares.set_axis_off()
-    spans = [shares.get_xlim() for shares, _ in pairs if shares.axison]
-    for shares, _ in pairs:
-        shares.set_xlim(np.min(spans or 0), np.max(spans or 1))
-    return _legend_entries(
-        subject.level,
-        sets=not hull and any(runs_of(band) is not None for band in effects.values()),
-        cut=any(_runs_off(band.pieces, quantile_view) for band in effects.values()),
-    )
-
-
-def _plain_entries(level: float) -> dict[str, Artist]:
-    return {
-        "Estimate": Line2D([], [], color=group_color(0), lw=1.8),
-        f"{100 * level:g}% confidence band": Patch(color=group_color(0), alpha=0.3, lw=0),
-    }
-
-
-def view_of(bands: Iterable[Band]) -> Limits:
-    """The heights to show. A band that flares in a tail must not flatten the rest."""
-    core, whole = [0.0], [0.0]
-    for pieces in (band.pieces for band in bands):
-        core += [*pieces.estimate[np.isfinite(pieces.estimate)]]
-        for end in (pieces.lower, pieces.upper):
-            finite = np.isfinite(end)
-            if finite.any():
-                whole += [end[finite].min(), end[finite].max()]
-                widths = np.diff(pieces.edges)[finite]
-                core += [
-                    *np.quantile(end[finite], [0.1, 0.9], method="inverted_cdf", weights=widths)
-                ]
-    reach = np.ptp(core) or np.ptp(whole)
-    low = max(min(*whole, *core), min(core) - reach)
-    high = min(max(*whole, *core), max(core) + reach)
-    if low == high:
-        low, high = -1.0, 1.0
-    return low - (MARGIN + STRIP) * (high - low), high + MARGIN * (high - low)
-
-
-def _runs_off(band: Pieces, view: Limits) -> bool:
-    return bool((band.lower < view[0]).any() or (band.upper > view[1]).any())
-
-
-def _legend_entries(level: float, *, sets: bool, cut: bool) -> dict[str, Artist]:
-    band = f"{100 * level:g}% confidence band" + (" (a bar for each value in it)" if sets else "")
-    entries: dict[str, Artist] = {
-        "Estimate": Line2D([], [], color=EFFECT_COLOR, lw=1.8),
-        band: Patch(color=BAND_COLOR),
-        "Significant: the band excludes zero": Patch(fc=CLEAR_BAND_COLOR, ec=CLEAR_COLOR),
-    }
-    if cut:
-        arrow = Line2D([], [], color="0.35", marker="^", linestyle="none")
-        entries["The band goes on beyond the panel"] = arrow
-    return entries
-
-
-def draw_quantile_effect(
-    effect: EffectBand, scale: Scale, ax: Axes, view: Limits, *, hull: bool, rims: bool = False
-) -> None:
-    """With `rims`, ends that move in a few whole steps are thickened."""
-    band = effect.pieces
-    _draw_stepped(band, ax, view, runs=None if hull else runs_of(effect), rims=rims)
-    _draw_zero(ax, view)
-    _label_quantiles(ax)
-    set_ticks(ax.yaxis, np.concatenate([band.lower, band.upper]))
-    categories = " (categories)" if scale.labels else ""
-    ax.set_ylabel(plain(f"Difference in {brief(scale.outcome, 36)}{categories}", 32))
-
-
-def _label_quantiles(ax: Axes) -> None:
-    ticks = [0.1, 0.25, 0.5, 0.75, 0.9]
-    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    ax.set(xlim=(0, 1), xlabel="Quantile (0.5 is the median)")
-
-
-def _draw_share_effect(gaps: GapBand, scale: Scale, ax: Axes, view: Limits) -> None:
-    """The difference between the distribution functions: dots for few values, and else steps."""
-    band = gaps.pieces
-    values = band.edges[:-1]
-    is_dotted = has_few_values(gaps, scale)
-    if is_dotted:
-        _draw_dotted(band, ax)
-    else:
-        _draw_stepped(band, ax, view)
-    _draw_zero(ax, view)
-    if scale.labels:
-        name_categories(ax, scale, values)
-    elif is_dotted and len(values) <= 8:
-        ax.set_xticks(values)
-    else:
-        set_ticks(ax.xaxis, values)
-        thin_long_ticks(ax)
-    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(FuncFormatter(_in_points))
-    ax.set_xlabel(plain(f"{brief(scale.outcome, 60)}: this value or lower"))
-    ax.set_ylabel("Difference in share\n(percentage points)")
-
-
-def _in_points(share: float, _: Any) -> str:
-    return f"{round(100 * share, 8) + 0:g}".replace("-", "−")
-
-
-def _draw_zero(ax: Axes, view: Limits) -> None:
-    ax.axhline(0, color="0.3", linewidth=0.7, zorder=1.5)
-    ax.set_ylim(view)
-
-
-def _draw_stepped(
-    band: Pieces, ax: Axes, view: Limits, *, runs: Array | None = None, rims: bool = False
-) -> None:
-    edges = band.edges
-    clear = stretches(edges, band.excludes_zero)
-    if runs is None:
-        lower, upper = (np.clip(end, *view) for end in (band.lower, band.upper))
-        fill_steps(ax, edges, lower, upper, color=BAND_COLOR)
-        # Elsewhere the second area has no height.
-        top = np.where(band.excludes_zero, upper, lower)
-        fill_steps(ax, edges, lower, top, color=CLEAR_BAND_COLOR)
-        _draw_rims(band, ax, is_discrete=rims)
-    else:
-        _draw_sets(runs, ax, clear)
-    lone_steps = {"capstyle": "round"} if len(np.unique(band.estimate)) > 30 else {}
-    draw_steps(ax, edges, band.estimate, color=EFFECT_COLOR, gid="estimate", **lone_steps)
-    _mark(ax, clear)
-    _draw_arrows(ax, stretches(edges, band.upper > view[1]), "^", height=0.97)
-    _draw_arrows(ax, stretches(edges, band.lower < view[0]), "v", height=0.03 + STRIP)
-
-
-def _draw_rims(band: Pieces, ax: Axes, *, is_discrete: bool) -> None:
-    """Thicken ends that move in whole steps, so that a band of one value is still seen."""
-    is_coarse = is_discrete and len(np.union1d(band.lower, band.upper)) <= COARSE
-    for end in (band.lower, band.upper):
-        rimmed = np.isfinite(end) & (is_coarse | (band.lower == band.upper))
-        colors = np.where(band.excludes_zero, CLEAR_BAND_COLOR, BAND_COLOR)[rimmed]
-        starts, stops = band.edges[:-1][rimmed], band.edges[1:][rimmed]
-        ax.hlines(end[rimmed], starts, stops, colors=list(colors), lw=7, zorder=1)
-
-
-def _draw_sets(runs: Array, ax: Axes, clear: list[Limits]) -> None:
-    level, start, end = runs
-    style: dict[str, Any] = {"lw": 1.4 * bar_width(level), "snap": False, "zorder": 1}
-    ax.hlines(level, start, end, color=BAND_COLOR, **style)
-    for low, high in clear:
-        inside = (start < high) & (end > low)
-        left, right = np.maximum(start, low), np.minimum(end, high)
-        ax.hlines(level[inside], left[inside], right[inside], color=CLEAR_BAND_COLOR, **style)
-
-
-def _draw_dotted(band: Pieces, ax: Axes) -> None:
-    values = band.edges[:-1]
-    step = np.diff(band.edges).min()
-    colors = [CLEAR_BAND_COLOR if clear else BAND_COLOR for clear in band.excludes_zero]
-    half = min(0.35, 0.07 * len(values)) * step
-    ax.bar(values, band.upper - band.lower, 2 * half, bottom=band.lower, color=colors, lw=0)
-    ax.hlines(band.estimate, values - half, values + half, EFFECT_COLOR, lw=1.8, gid="estimate")
-    ax.set_xlim(values[0] - 0.7 * step, values[-1] + 0.7 * step)
-
-
-def _mark(ax: Axes, clear: list[Limits]) -> None:
-    """A strip along the bottom, under the stretches where the band excludes zero."""
-    spans = [(start, end - start) for start, end in clear]
-    style: dict[str, Any] = {"color": CLEAR_COLOR, "lw": 0.6, "gid": "significant"}
-    ax.broken_barh(spans, (0, STRIP), transform=ax.get_xaxis_transform(), **style)
-
-
-def _draw_arrows(ax: Axes, beyond: list[Limits], marker: str, height: float) -> None:
-    middles = [(start + end) / 2 for start, end in beyond]
-    style: dict[str, Any] = {"color": "0.35", "markersize": 5, "gid": "beyond"}
-    if middles:
-        heights = [height] * len(middles)
-        ax.plot(middles, heights, marker, transform=ax.get_xaxis_transform(), **style)
+def _legend_lines(names: list[str], columns: int) -> int:
+    return -(-sum(name.count("\n") + 1 for name in names) // columns)

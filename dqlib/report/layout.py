@@ -2,16 +2,18 @@
 
 import html
 import itertools
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from dqlib.files.write import LATEX
+from dqlib.report.latex import escape, requirements
 
-#: The characters in a line of a table that fits a page or a screen, and of a column's heading.
+#: The characters in a line of a table in plain text, in print and on a screen; and of a heading.
 PAGE_WIDTH = 84
+PRINT_WIDTH = 100
 SCREEN_WIDTH = 120
 HEADING_WIDTH = 24
 NARROW_HEADING = 9
@@ -20,7 +22,7 @@ STYLE = (
     "<style>div.dq-table .dataframe :is(th, td) {text-align: center} "
     "div.dq-table .dataframe tr > :first-child {text-align: left}</style>"
 )
-MATHEMATICS = {"-": "$-$", "inf": r"$\infty$", "<": "$<$", "≤": r"$\leq$"}
+NUMBERS = re.compile(r"([-\d.,\[\] <≤]|inf|n/a)+")
 
 #: A heading that neighbouring columns share (their family), the column's own, and its cells.
 Column = tuple[str, str, Sequence[str]]
@@ -56,11 +58,21 @@ class Table:
         if _width(self.columns, heading) <= room:
             return [self.columns]
         parts: list[Sequence[Column]] = []
-        for _, members in _families(self.columns):
+        can_grow = False  # whole families share a part, where they fit
+        for _, members in families(self.columns):
+            if can_grow and _width([*parts[-1], *members], heading) <= room:
+                parts[-1] = [*parts[-1], *members]
+                continue
             count = -(-_width(members, heading) // room)
             size = -(-len(members) // count)
             parts += [members[start : start + size] for start in range(0, len(members), size)]
+            can_grow = count == 1
         return parts
+
+    @property
+    def heading_width(self) -> int:
+        """On paper. Narrow headings let more columns stand side by side."""
+        return min(HEADING_WIDTH, NARROW_HEADING, key=lambda w: len(self.panels(PRINT_WIDTH, w)))
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -69,7 +81,7 @@ class Table:
         return as_html(self)
 
 
-def _families(columns: Sequence[Column]) -> list[tuple[str, list[Column]]]:
+def families(columns: Sequence[Column]) -> list[tuple[str, list[Column]]]:
     runs = itertools.groupby(columns, lambda column: column[0])
     return [(family, list(members)) for family, members in runs]
 
@@ -84,8 +96,8 @@ def _width(columns: Sequence[Column], heading: int = HEADING_WIDTH) -> int:
 
 
 def _frame(columns: Sequence[Column]) -> pd.DataFrame:
-    families, headings, cells = zip(*columns, strict=True)
-    names = pd.MultiIndex.from_arrays([families, headings]) if any(families) else headings
+    shared, headings, cells = zip(*columns, strict=True)
+    names = pd.MultiIndex.from_arrays([shared, headings]) if any(shared) else headings
     return pd.DataFrame(zip(*cells, strict=True), columns=names, dtype=object)
 
 
@@ -101,7 +113,7 @@ def _text_panel(table: Table, panel: Sequence[Column]) -> str:
     rows = [*reversed(list(upward)), *zip(*(cells for _, _, cells in columns), strict=True)]
     widths = [table.stub_width - GAP]
     rules = [" " * widths[0]]
-    for family, members in _families(panel):
+    for family, members in families(panel):
         room = max(_width(members) - GAP, len(family))
         others = [_width([each]) for each in members[1:]]
         widths += [room + GAP - sum(others), *others]
@@ -139,26 +151,29 @@ def as_latex(*tables: Table) -> str:
     """Each table as a booktabs `tabular`; a wide one as several, so that a page can break."""
     parts = []
     for table in tables:
-        # Narrow headings let more columns stand side by side.
-        heading = NARROW_HEADING if len(table.panels(PAGE_WIDTH)) > 2 else HEADING_WIDTH
-        *others, last = table.panels(PAGE_WIDTH, heading)
+        heading = table.heading_width
+        *others, last = table.panels(PRINT_WIDTH, heading)
         parts += [_latex_panel(table, panel, heading, note="") for panel in others]
         parts.append(_latex_panel(table, last, heading, table.note))
-    return "\n\\medskip\n".join(parts)
+    latex = "\n\\medskip\n".join(parts)
+    return requirements(latex) + latex
 
 
 def _latex_panel(table: Table, panel: Sequence[Column], heading: int, note: str) -> str:
     def set_column(column: Column, cell: Callable[[str], str]) -> Column:
         family, _, cells = column
-        lines = [_escape(line) for line in _heading_lines(column, heading)]
-        stacked = lines[0] if len(lines) == 1 else r"\shortstack{" + r" \\ ".join(lines) + "}"
-        return _escape(family), stacked, [cell(each) for each in cells]
+        room = _width([each for each in panel if each[0] == family], heading)
+        shared = _stacked(textwrap.wrap(family, max(room, NARROW_HEADING), break_long_words=False))
+        return shared, _stacked(_heading_lines(column, heading)), [cell(each) for each in cells]
 
-    stub = table.stub_column(_escape, lambda name: rf"\rlap{{\textit{{{_escape(name)}}}}}")
+    def section(name: str) -> str:
+        return rf"\addlinespace\rlap{{\textit{{{escape(name)}}}}}"
+
+    stub = table.stub_column(escape, section)
     columns = [set_column(stub, str)]
-    columns += [
-        set_column(each, _escape if each[0] == table.labelled else _typeset) for each in panel
-    ]
+    for column in panel:
+        is_text = column[0] == table.labelled
+        columns.append(set_column(column, escape if is_text else lambda x: escape(typeset(x))))
     lines = (
         _frame(columns)
         .style.hide(axis="index")
@@ -172,23 +187,24 @@ def _latex_panel(table: Table, panel: Sequence[Column], heading: int, note: str)
     )
     # pandas has no rules under the families, and no notes.
     if any(family for family, _, _ in panel):
-        ends = itertools.accumulate((len(members) for _, members in _families(panel)), initial=2)
+        ends = itertools.accumulate((len(members) for _, members in families(panel)), initial=2)
         rules = (rf"\cmidrule(lr){{{start}-{end - 1}}}" for start, end in itertools.pairwise(ends))
         lines.insert(lines.index(r"\toprule") + 2, " ".join(rules))
-    width = min(table.stub_width + _width(panel, heading), PAGE_WIDTH)
+    # The note's type is smaller, so more of it fits under the table.
+    width = int(1.1 * min(table.stub_width + _width(panel, heading), PRINT_WIDTH))
     foot = lines.index(r"\end{tabular}")
     lines[foot:foot] = [
-        rf"\multicolumn{{{len(columns)}}}{{l}}{{\footnotesize {_escape(line)}}} \\"
+        rf"\multicolumn{{{len(columns)}}}{{l}}{{\footnotesize {escape(line)}}} \\"
         for line in textwrap.wrap(note, width)
     ]
     return "\n".join(lines)
 
 
-def _escape(text: str) -> str:
-    return text.translate(LATEX)
+def _stacked(lines: Sequence[str]) -> str:
+    joined = r" \\ ".join(map(escape, lines))
+    return rf"\shortstack{{{joined}}}" if len(lines) > 1 else joined
 
 
-def _typeset(numbers: str) -> str:
-    for plain, typeset in MATHEMATICS.items():
-        numbers = numbers.replace(plain, typeset)
-    return numbers
+def typeset(cell: str) -> str:
+    """A cell of numbers, with a printer's signs for minus and infinity."""
+    return cell.replace("-", "−").replace("inf", "∞") if NUMBERS.fullmatch(cell) else cell

@@ -1,6 +1,6 @@
 """What goes on one pair of axes: a band, a few together, or the sample's histogram.
 
-Step functions have no vertical joins, and sets show their holes.
+Step functions have no vertical joins, unless they are too fine to see. Sets show their holes.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,19 +11,32 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from dqlib.bands.band import Band, ProbabilityBand, QuantileBand
 from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import GapBand
 from dqlib.bands.steps import Array, stretches
+from dqlib.report.fonts import find_fonts
 from dqlib.report.phrases import brief
-from dqlib.report.style import EFFECT_COLOR, group_color, name_categories, panels, plain, set_ticks
+from dqlib.report.style import (
+    EFFECT_COLOR,
+    group_color,
+    group_line,
+    name_categories,
+    panels,
+    plain,
+    points,
+    set_ticks,
+)
 from dqlib.sample.rows import Scale
 
 #: A band with more values than this is drawn as an area: its holes would be too fine to see.
 MOST_LEVELS = 120
 MOST_BARS = 200
+MARKS = 6  # on a group's line
 
 
 def draw_band(
@@ -36,12 +49,15 @@ def draw_band(
     hull: bool = False,
     alpha: float = 0.3,
     left: float = 0,
+    joined: bool = False,
 ) -> Axes:
-    """The band, raised by `offset` and moved to the `left`."""
+    """The band, raised by `offset` and moved to the `left`. Fine steps can be `joined`."""
     ax = ax or panels(1, 1)[1][0]
+    is_group = color is None and not isinstance(band, EffectBand | GapBand)
+    position = len(estimates_in(ax)) if is_group else 0
+    line = group_line(position)
     if color is None:
-        is_effect = isinstance(band, EffectBand | GapBand)
-        color = EFFECT_COLOR if is_effect else group_color(len(estimates_in(ax)))
+        color = line["color"] if is_group else EFFECT_COLOR
     pieces = band.pieces
     edges = pieces.edges - left
     if not hull and (runs := runs_of(band)) is not None:
@@ -51,9 +67,28 @@ def draw_band(
     else:
         _draw_area(ax, edges, pieces.lower + offset, pieces.upper + offset, color, alpha)
     label = plain(brief(band.name, 60), 30)
-    draw_steps(ax, edges, pieces.estimate + offset, color=color, label=label, gid="estimate")
+    heights = pieces.estimate + offset
+    draw_steps(ax, edges, heights, joined=joined, color=color, label=label, ls=line["linestyle"])
+    if position:
+        ax.plot(*_marks(band, edges, heights, position), **line)[0].set_linestyle("none")
     _label_axes(ax, band, scale)
     return ax
+
+
+def _marks(band: Band, edges: Array, heights: Array, position: int) -> tuple[Array, Array]:
+    """A few points in the middle of steps, spread evenly over the probabilities."""
+    starts = np.flatnonzero(np.append(True, heights[1:] != heights[:-1]))
+    middles = (edges[starts] + np.append(edges[starts[1:]], edges[-1])) / 2
+    probabilities = middles if isinstance(band, ProbabilityBand) else heights[starts]
+    targets = (np.arange(MARKS) + 0.618 * position % 1) / MARKS  # staggered between the groups
+    distances = np.nan_to_num(np.abs(probabilities - targets[:, None]), nan=np.inf)
+    nearest = np.unique(distances.argmin(axis=1))
+    return middles[nearest], heights[starts][nearest]
+
+
+def group_keys(count: int) -> list[Artist]:
+    """The lines that stand for the first so many groups in a legend."""
+    return [Line2D([], [], **group_line(position)) for position in range(count)]
 
 
 def runs_of(band: Band) -> Array | None:
@@ -88,14 +123,21 @@ def bar_width(levels: Array) -> float:
     """In points: as thick as the bars of a set can be without running together."""
     gaps = np.diff(np.unique(levels))
     fineness = np.quantile(gaps, 0.25) / np.ptp(levels) if gaps.size else 1
-    return float(np.clip(120 * fineness, 2, 8))
+    return points(np.clip(120 * fineness, 2, 8))
 
 
-def draw_steps(ax: Axes, edges: Array, values: Array, **style: Any) -> None:
-    """A step function. Where its value is not finite, nothing is drawn."""
+def draw_steps(
+    ax: Axes, edges: Array, values: Array, *, joined: bool = False, **style: Any
+) -> None:
+    """An estimated step function. Where its value is not finite, nothing is drawn."""
+    style |= {"lw": points(1.8), "gid": "estimate"}
+    if joined:
+        corners = np.column_stack([np.repeat(edges, 2)[1:-1], np.repeat(values, 2)])
+        ax.add_collection(LineCollection([corners], **style | {"lw": points(1.4)}))
+        return
     jumps = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
     ends = np.append(edges[jumps[1:]], edges[-1])
-    ax.hlines(np.ma.masked_invalid(values[jumps]), edges[jumps], ends, lw=1.8, **style)
+    ax.hlines(np.ma.masked_invalid(values[jumps]), edges[jumps], ends, **style)
 
 
 def fill_steps(ax: Axes, edges: Array, lower: Array, upper: Array, **style: Any) -> None:
@@ -176,8 +218,11 @@ def draw_together(bands: Iterable[Any], ax: Axes, title: str, *, hull: bool = Fa
         )
         if len(lines) > 6 or max(map(len, names)) > 24:
             style |= {"ncols": -(-len(lines) // 10), "fontsize": "xx-small"}
-        ax.legend(lines, names, **style).set_in_layout(False)  # it must not squeeze the panel
+        are_groups = len(lines) == len(members) and not isinstance(members[0], EffectBand | GapBand)
+        keys = group_keys(len(lines)) if are_groups else lines
+        ax.legend(keys, names, **style).set_in_layout(False)  # it must not squeeze the panel
     ax.set_title(plain(title))
+    find_fonts(ax)
     return ax
 
 
@@ -220,4 +265,5 @@ def draw_sample(samples: Mapping[str, Array], outcome: str, labels: tuple[str, .
         name_categories(ax, Scale(outcome, labels), np.arange(len(labels)))
     if ax.get_legend():
         sns.move_legend(ax, "upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    find_fonts(figure)
     return figure

@@ -11,13 +11,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dqlib.bands.steps import Array
+from dqlib.report.fonts import TrueTypeFigure
 from dqlib.report.phrases import brief
 from dqlib.sample.rows import Scale
 
 PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7, 8, 6)]
 EFFECT_COLOR = "0.15"
 PANEL = (4.8, 3.6)
-MOST_NAMES = 11  # on one axis
+SMALL = 8.75  # the size of remarks, beside type of 10 points
+MOST_NAMES = 25  # on one axis
+#: What tells groups apart in grey. The two lists' lengths have no common factor.
+DASHES = ["solid", (0, (2.5, 1)), (0, (1, 0.8)), (0, (4, 1, 1, 1))]
+MARKERS = ["none", "o", "s", "^", "D", "v", "P"]
 FRAME = sns.axes_style("ticks", {"axes.spines.top": False, "axes.spines.right": False})
 
 
@@ -29,14 +34,35 @@ def group_color(position: int) -> Any:
     return tuple((1 - part) * channel + part * black_or_white for channel in PALETTE[place])
 
 
+def group_line(position: int) -> dict[str, Any]:
+    """The look of a group's estimate."""
+    return {
+        "color": group_color(position),
+        "linestyle": DASHES[position % len(DASHES)],
+        "linewidth": points(1.8),
+        "marker": MARKERS[position % len(MARKERS)],
+        "markersize": points(4.5),
+        "markerfacecolor": "white",
+    }
+
+
+def points(size: float) -> float:
+    """A size that suits type of 10 points, scaled to the type in use."""
+    return float(size * plt.rcParams["font.size"] / 10)
+
+
 def plain(text: Any, width: int = 48) -> str:
     """Text that matplotlib shows as typed, wrapped to fit a panel."""
     return textwrap.fill(str(text), width).replace("$", r"\$")
 
 
+def new_figure(width: float, height: float) -> Figure:
+    """Call it outside `rc_context`, whose end would undo the start of a notebook's backend."""
+    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=TrueTypeFigure)
+
+
 def panels(rows: int, columns: int, size: tuple[float, float] = PANEL) -> tuple[Figure, list[Axes]]:
-    # A notebook starts its backend with its first figure, and leaving rc_context would undo that.
-    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = new_figure(size[0] * columns, size[1] * rows)
     with plt.rc_context(FRAME):
         axes = figure.subplots(rows, columns, squeeze=False)
     return figure, list(axes.flat)
@@ -54,8 +80,9 @@ def note_level(figure: Figure, level: float, what: str = "") -> None:
 
 
 def _thinned(codes: Array) -> Array:
-    """Every category, or every second or third if their names would run together."""
-    return codes[:: -(-len(codes) // MOST_NAMES)]
+    """Every category; or, if their names would run together, some, with the first and the last."""
+    step = -(-len(codes) // MOST_NAMES)
+    return np.append(codes[:-step:step], codes[-1])
 
 
 def categories_reaching(values: Array, scale: Scale) -> Array:
@@ -65,16 +92,18 @@ def categories_reaching(values: Array, scale: Scale) -> Array:
     return np.union1d(codes, [np.ceil(known.min()), np.floor(known.max())])
 
 
-def name_categories(ax: Axes, scale: Scale, codes: Array) -> None:
-    """The names of these categories under a panel: upright if they fit, and else cut short."""
+def name_categories(ax: Axes, scale: Scale, codes: Array, letters: int = 56) -> None:
+    """Their names under a panel that is so many `letters` wide: level if they fit, else slanted."""
     codes = _thinned(codes)
-    width = 56 // len(codes)
-    names = [brief(scale.label(code), 3 * max(width, 8)) for code in codes]
+    width = letters // len(codes)
+    names = [brief(scale.label(code), 3 * max(width, 9)) for code in codes]
     if max(len(word) for name in names for word in name.split() or [""]) <= width:
         ax.set_xticks(codes, [plain(name, width) for name in names], rotation=0, ha="center")
     else:
-        ax.set_xticks(codes, [plain(brief(name, 20)) for name in names], rotation=40, ha="right")
-    ax.tick_params("x", labelsize="small")
+        slant: dict[str, Any] = {"ha": "right", "va": "center", "rotation_mode": "anchor"}
+        slant["rotation"] = 40 if width > 3 else 90
+        ax.set_xticks(codes, [plain(brief(name, 26)) for name in names], **slant)
+    ax.tick_params("x", labelsize=points(SMALL))
 
 
 def set_ticks(axis: Any, values: Array, scale: Scale | None = None) -> None:
@@ -82,9 +111,17 @@ def set_ticks(axis: Any, values: Array, scale: Scale | None = None) -> None:
     if scale and scale.labels:
         slant = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" else {}
         codes = _thinned(categories_reaching(values, scale))
-        names = [plain(brief(scale.label(code), 36), 36 if slant else 18) for code in codes]
+        is_crowded = len(codes) > 7  # for names of two lines
+        most = 24 if is_crowded else 36
+        lines = most if slant or is_crowded else 18
+        names = [plain(brief(scale.label(code), most), lines) for code in codes]
         axis.set_ticks(codes, names, **slant)
-    elif np.all(values == np.round(values)):
+        if len(codes) > 14:
+            axis.set_tick_params(labelsize=points(7))
+        # A category stays on the axis, although no band reaches it.
+        ends = np.column_stack([codes, codes])
+        axis.axes.update_datalim(ends, updatex=bool(slant), updatey=not slant)
+    elif np.array_equal(values, np.round(values), equal_nan=True):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 

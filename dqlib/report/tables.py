@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -43,14 +43,36 @@ def has_few_values(band: GapBand, scale: Scale) -> bool:
     return bool(scale.labels or is_few)
 
 
-def _cells(band: Band, at: Array, number: Callable[[float], str]) -> list[str]:
-    """The band at some points, each as "estimate [lower, upper]"."""
+def interval_cell(interval: Iterable[float], number: Callable[[float], str]) -> str:
+    """As in "estimate [lower, upper]"."""
 
     def text(value: float) -> str:
         return "n/a" if math.isnan(value) else str(value) if math.isinf(value) else number(value)
 
-    rows = np.column_stack(band.at(at)).tolist()
-    return [f"{text(estimate)} [{text(lower)}, {text(upper)}]" for estimate, lower, upper in rows]
+    return "{} [{}, {}]".format(*map(text, interval))
+
+
+def band_cells(band: Band, at: Array, number: Callable[[float], str]) -> list[str]:
+    return [interval_cell(row, number) for row in np.column_stack(band.at(at)).tolist()]
+
+
+def on_open_cells(cells: Sequence[str]) -> str:
+    """What a note must say of the cells that are not all numbers."""
+    is_open = any("inf]" in cell or "[-inf" in cell for cell in cells)
+    is_unknown = any(cell.startswith("n/a") for cell in cells)
+    return paragraph(
+        "An infinite end is one that the data cannot bound." if is_open else "",
+        "An estimate is n/a where the data do not identify it." if is_unknown else "",
+    )
+
+
+def on_codes(subject: Subject) -> str:
+    codes = "; ".join(f"{code} is {label}" for code, label in enumerate(subject.labels))
+    return f"The categories: {codes}."
+
+
+def p_cell(test: Decision, draws: int) -> str:
+    return " ".join(p_bound(test.p_value, draws)).removeprefix("= ")
 
 
 def quantile_table(subject: Subject) -> Table:
@@ -69,24 +91,23 @@ def quantile_table(subject: Subject) -> Table:
         (
             quantiles,
             subject.distribution(key) if effects else subject.measure,
-            _cells(band, at, value),
+            band_cells(band, at, value),
         )
         for key, band in subject.bands.quantile.items()
     ]
     columns += [
-        (differences, subject.effect(name), _cells(band, at, amount))
+        (differences, subject.effect(name), band_cells(band, at, amount))
         for name, band in effects.items()
     ]
-    is_open = any("inf]" in cell or "[-inf" in cell for _, _, cells in columns for cell in cells)
     is_off_scale = bool(subject.labels) and any(
         subject.scale.unlabelled(band.at(at)).size for band in subject.bands.quantile.values()
     )
-    codes = "; ".join(f"{code} is {label}" for code, label in enumerate(subject.labels))
     note = paragraph(
         f"Estimates, with {100 * subject.level:g}% joint confidence bands in brackets.",
-        "An infinite end is one that the data cannot bound." if is_open else "",
-        f"The categories: {codes}." if codes and not is_named else "",
+        on_open_cells([cell for _, _, cells in columns for cell in cells]),
+        on_codes(subject) if subject.labels and not is_named else "",
         OFF_SCALE.format(last=len(subject.labels) - 1) if is_off_scale else "",
+        subject.adjustment_note,
         subject.definitions(),
     )
     rows = [f"{each:.4g}" for each in at]
@@ -101,7 +122,7 @@ def share_table(subject: Subject) -> Table | None:
     values = np.unique(np.concatenate([band.pieces.edges[:-1] for band in gaps.values()]))
 
     def points(share: float) -> str:
-        return fixed(100 * share, 1)
+        return "n/a" if math.isnan(share) else fixed(100 * share, 1)
 
     columns = [
         ("Percent at or below", subject.distribution(key), [*map(points, band.estimate(values))])
@@ -109,12 +130,14 @@ def share_table(subject: Subject) -> Table | None:
     ]
     for name, band in gaps.items():
         keeps_level = np.isin(values, band.pieces.edges[:-1])
-        cells = np.where(keeps_level, _cells(band, values, points), "").tolist()
+        cells = np.where(keeps_level, band_cells(band, values, points), "").tolist()
         columns.append(("Difference in percentage points", subject.effect(name), cells))
     rows = list(map(subject.scale.label if subject.labels else subject.value, values))
-    note = (
-        f"The differences in percentage points have {100 * subject.level:g}% uniform bands. "
-        "A negative one means higher values."
+    note = paragraph(
+        f"The differences in percentage points have {100 * subject.level:g}% uniform bands.",
+        "A negative one means higher values.",
+        on_open_cells([cell for _, _, cells in columns for cell in cells]),
+        subject.adjustment_note,
     )
     return Table(subject.measure, rows, columns, note)
 
@@ -124,7 +147,7 @@ def hypothesis_table(subject: Subject) -> Table:
     direct = subject.tests.direct
 
     def p_value(test: Decision) -> str:
-        return " ".join(p_bound(test.p_value, subject.draws)).removeprefix("= ")
+        return p_cell(test, subject.draws)
 
     def verdict(test: Decision) -> str:
         return "rejected" if test.reject else "not rejected"
@@ -149,4 +172,4 @@ def hypothesis_table(subject: Subject) -> Table:
     rows = []
     for name, tests in direct.items():
         rows += [subject.effect(name), *(HYPOTHESES[each] for each in tests)]
-    return Table("Hypothesis", rows, columns, note)
+    return Table("Hypothesis", rows, columns, paragraph(note, subject.adjustment_note))

@@ -19,7 +19,7 @@ from dqlib.notebook.pictures import (
     row,
     steps,
 )
-from dqlib.report.figure import draw_quantile_effect, view_of
+from dqlib.report.effect_plots import draw_quantile_effect, view_of
 from dqlib.result import Result
 from dqlib.result_bands import ProbabilityBand
 

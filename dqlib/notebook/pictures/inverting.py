@@ -18,7 +18,7 @@ from dqlib.notebook.pictures import (
     quantile_steps,
     row,
 )
-from dqlib.report.figure import draw_quantile_effect, view_of
+from dqlib.report.effect_plots import draw_quantile_effect, view_of
 from dqlib.result import Result
 
 

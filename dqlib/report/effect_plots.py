@@ -1,0 +1,209 @@
+"""An effect on one pair of axes: its size, and where its band excludes zero.
+
+With `marks=False`, for a result that allows no verdict, nothing is shown as significant.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from dqlib.bands.band import Band, Pieces
+from dqlib.bands.effects import EffectBand
+from dqlib.bands.hypotheses import GapBand
+from dqlib.bands.steps import Array, stretches
+from dqlib.report.phrases import brief
+from dqlib.report.plots import bar_width, draw_steps, fill_steps, runs_of
+from dqlib.report.style import EFFECT_COLOR, plain, points, set_ticks, thin_long_ticks
+from dqlib.report.tables import has_few_values
+from dqlib.sample.rows import Scale
+
+BAND_COLOR = "0.86"
+CLEAR_COLOR = "#4b1f8c"  # where the band excludes zero
+CLEAR_BAND_COLOR = "#a987de"  # in grey, clearly darker than the rest of the band
+#: The share of a panel's height that is kept for the strip of marks, and the margin above it.
+STRIP = 0.035
+MARGIN = 0.1
+#: With up to this many levels, the rim of one stays clear of the next.
+COARSE = 16
+#: A smoothed effect has this many parts: each is 0.02 wide in the usual range.
+PARTS = 45
+
+Limits = tuple[float, float]
+
+
+def view_of(bands: Iterable[Band]) -> Limits:
+    """The heights to show. A band that flares in a tail must not flatten the rest."""
+    core, whole = [0.0], [0.0]
+    for pieces in (band.pieces for band in bands):
+        core += [*pieces.estimate[np.isfinite(pieces.estimate)]]
+        for end in (pieces.lower, pieces.upper):
+            finite = np.isfinite(end)
+            if finite.any():
+                whole += [end[finite].min(), end[finite].max()]
+                widths = np.diff(pieces.edges)[finite]
+                core += [
+                    *np.quantile(end[finite], [0.1, 0.9], method="inverted_cdf", weights=widths)
+                ]
+    reach = np.ptp(core) or np.ptp(whole)
+    low = max(min(*whole, *core), min(core) - reach)
+    high = min(max(*whole, *core), max(core) + reach)
+    if low == high:
+        low, high = -1.0, 1.0
+    return low - (MARGIN + STRIP) * (high - low), high + MARGIN * (high - low)
+
+
+def runs_off(band: Pieces, view: Limits) -> bool:
+    return bool((band.lower < view[0]).any() or (band.upper > view[1]).any())
+
+
+def draw_quantile_effect(
+    effect: EffectBand,
+    scale: Scale,
+    ax: Axes,
+    view: Limits,
+    *,
+    hull: bool,
+    rims: bool = False,
+    smooth: bool = False,
+    marks: bool = True,
+) -> None:
+    """With `rims`, ends that move in a few whole steps are thickened."""
+    exact = effect.pieces
+    band = smoothed(exact) if smooth else exact
+    if not hull and (runs := runs_of(effect)) is not None:
+        _draw_sets(runs, ax, stretches(band.edges, band.excludes_zero & marks))
+    else:
+        _draw_area(band, ax, view, marks=marks, rims=rims and not smooth)
+    if smooth:
+        middles = (band.edges[1:] + band.edges[:-1]) / 2
+        ax.plot(middles, band.estimate, color=EFFECT_COLOR, lw=points(1.6), gid="estimate")
+    else:
+        lone_steps = {"capstyle": "round"} if len(np.unique(band.estimate)) > 30 else {}
+        draw_steps(ax, band.edges, band.estimate, joined=False, color=EFFECT_COLOR, **lone_steps)
+    _draw_marks(exact, ax, view, marks=marks)
+    draw_zero(ax, view)
+    label_quantiles(ax)
+    set_ticks(ax.yaxis, np.concatenate([band.lower, band.upper]))
+    outcome = "categories" if scale.labels else brief(scale.outcome, 48)
+    ax.set_ylabel(plain(f"Difference in {outcome}", 32))
+
+
+def smoothed(band: Pieces) -> Pieces:
+    """In each of some equal parts, the estimate's average and the band's farthest ends.
+
+    The difference of two fine staircases jumps to and fro, and drawn exactly looks like a barcode.
+    The smoothed band holds the exact one.
+    """
+    edges = np.linspace(band.edges[0], band.edges[-1], PARTS + 1)
+    cuts = np.union1d(edges, band.edges)
+    piece = np.searchsorted(band.edges, cuts[:-1], side="right") - 1
+    starts = np.searchsorted(cuts, edges[:-1])
+    return Pieces(
+        edges=edges,
+        estimate=np.add.reduceat(band.estimate[piece] * np.diff(cuts), starts) / np.diff(edges),
+        lower=np.minimum.reduceat(band.lower[piece], starts),
+        upper=np.maximum.reduceat(band.upper[piece], starts),
+    )
+
+
+def label_quantiles(ax: Axes) -> None:
+    ticks = [0.1, 0.25, 0.5, 0.75, 0.9]
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.set(xlim=(0, 1), xlabel="Quantile (0.5 is the median)")
+
+
+def draw_share_effect(
+    gaps: GapBand, scale: Scale, ax: Axes, view: Limits, *, joined: bool, marks: bool
+) -> None:
+    """The difference between the distribution functions: bars for few values, and else steps."""
+    band = gaps.pieces
+    values = band.edges[:-1]
+    is_few = has_few_values(gaps, scale)
+    if is_few:
+        draw_bars(band, ax, marks=marks)
+    else:
+        _draw_area(band, ax, view, marks=marks, rims=False)
+        draw_steps(ax, band.edges, band.estimate, joined=joined, color=EFFECT_COLOR)
+        _draw_marks(band, ax, view, marks=marks)
+    draw_zero(ax, view)
+    if is_few and len(values) <= 8:
+        ax.set_xticks(values)
+    else:
+        set_ticks(ax.xaxis, values)
+        thin_long_ticks(ax)
+    label_in_points(ax)
+
+
+def label_in_points(ax: Axes) -> None:
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(FuncFormatter(_in_points))
+    ax.set_ylabel("Difference in share\n(percentage points)")
+
+
+def _in_points(share: float, _: Any) -> str:
+    return f"{round(100 * share, 8) + 0:g}".replace("-", "−")
+
+
+def draw_zero(ax: Axes, view: Limits) -> None:
+    ax.axhline(0, color="0.3", linewidth=0.7, zorder=1.5)
+    ax.set_ylim(view)
+
+
+def _draw_area(band: Pieces, ax: Axes, view: Limits, *, marks: bool, rims: bool) -> None:
+    edges, is_clear = band.edges, band.excludes_zero & marks
+    lower, upper = (np.clip(end, *view) for end in (band.lower, band.upper))
+    fill_steps(ax, edges, lower, upper, color=BAND_COLOR)
+    # Elsewhere the second area has no height.
+    fill_steps(ax, edges, lower, np.where(is_clear, upper, lower), color=CLEAR_BAND_COLOR)
+
+    # Ends that move in whole steps are thickened, so that a band of one value is still seen.
+    is_coarse = rims and len(np.union1d(band.lower, band.upper)) <= COARSE
+    for end in (band.lower, band.upper):
+        rimmed = np.isfinite(end) & (is_coarse | (band.lower == band.upper))
+        colors = list(np.where(is_clear, CLEAR_BAND_COLOR, BAND_COLOR)[rimmed])
+        starts, stops = edges[:-1][rimmed], edges[1:][rimmed]
+        ax.hlines(end[rimmed], starts, stops, colors=colors, lw=points(7), zorder=1)
+
+
+def _draw_sets(runs: Array, ax: Axes, clear: list[Limits]) -> None:
+    level, start, end = runs
+    style: dict[str, Any] = {"lw": 1.4 * bar_width(level), "snap": False, "zorder": 1}
+    ax.hlines(level, start, end, color=BAND_COLOR, **style)
+    for low, high in clear:
+        inside = (start < high) & (end > low)
+        left, right = np.maximum(start, low), np.minimum(end, high)
+        ax.hlines(level[inside], left[inside], right[inside], color=CLEAR_BAND_COLOR, **style)
+
+
+def draw_bars(band: Pieces, ax: Axes, *, marks: bool) -> None:
+    """The band at the start of each piece, as a bar with the estimate across it."""
+    values = band.edges[:-1]
+    step = np.diff(band.edges).min()
+    colors = list(np.where(band.excludes_zero & marks, CLEAR_BAND_COLOR, BAND_COLOR))
+    half = min(0.35, 0.07 * max(len(values), 2)) * step
+    ax.bar(values, band.upper - band.lower, 2 * half, bottom=band.lower, color=colors, lw=0)
+    style: dict[str, Any] = {"color": EFFECT_COLOR, "lw": points(1.8), "gid": "estimate"}
+    ax.hlines(np.ma.masked_invalid(band.estimate), values - half, values + half, **style)
+    ax.set_xlim(values[0] - 0.7 * step, values[-1] + 0.7 * step)
+
+
+def _draw_marks(band: Pieces, ax: Axes, view: Limits, *, marks: bool) -> None:
+    """A strip under the stretches where the band excludes zero, and arrows where it runs off."""
+    clear = stretches(band.edges, band.excludes_zero & marks)
+    spans = [(start, end - start) for start, end in clear]
+    style: dict[str, Any] = {"color": CLEAR_COLOR, "lw": 0.6, "gid": "significant"}
+    ax.broken_barh(spans, (0, STRIP), transform=ax.get_xaxis_transform(), **style)
+    above, below = band.upper > view[1], band.lower < view[0]
+    for is_beyond, arrow, height in ((above, "^", 0.97), (below, "v", 0.03 + STRIP)):
+        middles = [(start + end) / 2 for start, end in stretches(band.edges, is_beyond)]
+        draw_signs(ax, middles, arrow, height=height)
+
+
+def draw_signs(ax: Axes, places: Any, marker: str, *, height: float) -> None:
+    """Markers at this share of the panel's height."""
+    style: dict[str, Any] = {"color": "0.35", "markersize": points(5), "gid": "sign"}
+    if len(places):
+        ax.plot(places, [height] * len(places), marker, transform=ax.get_xaxis_transform(), **style)

@@ -1,0 +1,74 @@
+"""A figure's fonts: embedded as journals ask, and with a glyph for each of the user's letters."""
+
+import warnings
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+TRUETYPE: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+
+
+class TrueTypeFigure(Figure):
+    """It saves its fonts as TrueType. Many journals refuse Type 3, which matplotlib prefers."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # PdfPages writes its fonts when it is closed, and they must be of the kind that was drawn.
+        with matplotlib.rc_context({} if isinstance(fname, PdfPages) else TRUETYPE):
+            super().savefig(fname, **options)
+
+
+def find_fonts(drawing: Artist) -> None:
+    """Set letters that the usual font lacks in an installed font that has them, or else warn."""
+    unknown: set[str] = set()
+    for text in drawing.findobj(Text):
+        if text.get_text().isascii():
+            continue
+        usual = font_manager.findfont(text.get_fontproperties())
+        lacking = frozenset(text.get_text()) - _letters_in(usual, text.get_text()) - {"\n"}
+        while lacking and (path := _best_font(lacking)):
+            text.set_fontfamily([*text.get_fontfamily(), font_manager.get_font(path).family_name])
+            lacking -= _letters_in(path, lacking)
+        unknown |= lacking
+    if unknown:
+        warnings.warn(
+            f"The font {font_manager.get_font(usual).family_name} lacks the characters "
+            f"{' '.join(sorted(unknown)[:10])}, and so does every other that is installed. They "
+            "will show as boxes. Give other words with labels=, or install a font for their "
+            "script, such as one of the Noto family, and start Python again.",
+            stacklevel=5,
+        )
+
+
+def _letters_in(path: str, letters: Iterable[str]) -> set[str]:
+    try:
+        font = font_manager.get_font(path)
+    except (OSError, RuntimeError):  # it was removed, or cannot be read
+        return set()
+    return {letter for letter in letters if font.scalable and font.get_char_index(ord(letter))}
+
+
+@cache
+def _best_font(letters: frozenset[str]) -> str | None:
+    """The file that has the most of these letters; of several, one in TrueType."""
+    known = {font.fname for font in font_manager.fontManager.ttflist}
+    # matplotlib's list lacks the fonts that were installed after its first run.
+    paths = known.union(font_manager.findSystemFonts())
+    # The "Last Resort" has a box for everything.
+    usable = sorted(path for path in paths if "lastresort" not in Path(path).name.lower())
+    best = max(usable, key=lambda path: (len(_letters_in(path, letters)), path.endswith(".ttf")))
+    if not _letters_in(best, letters):
+        return None
+    # A family's name finds its regular face, so all its faces must be known.
+    family = font_manager.get_font(best).family_name
+    for path in set(usable) - known:
+        if _letters_in(path, letters) and font_manager.get_font(path).family_name == family:
+            font_manager.fontManager.addfont(path)
+    return best

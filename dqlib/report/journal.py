@@ -1,0 +1,316 @@
+"""What `dq.table` holds: a column for each effect of each fit, and a note that explains them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from dqlib.bands.band import Band
+from dqlib.bands.hypotheses import Decision
+from dqlib.bands.magnitudes import Intervals, Shares
+from dqlib.bands.steps import TOLERANCE, Array, numbers
+from dqlib.errors import InputError
+from dqlib.record import UNNAMED
+from dqlib.report.layout import HEADING_WIDTH, Column, Table
+from dqlib.report.phrases import brief, fixed, paragraph, series
+from dqlib.report.subject import Subject
+from dqlib.report.tables import (
+    band_cells,
+    interval_cell,
+    on_codes,
+    on_open_cells,
+    p_cell,
+    usual_probabilities,
+)
+
+QUANTILES = "Quantile"
+EFFECTS = "Difference at the quantile"
+AVERAGES = "Average over the quantiles"
+SHARES = "Share (percent)"
+SHARE_EFFECTS = "Difference in share (points)"
+OVERALL = "Whole distribution"
+SAMPLE = "Sample"
+SECTIONS = (QUANTILES, EFFECTS, AVERAGES, SHARES, SHARE_EFFECTS, OVERALL, SAMPLE)
+SUPERIORITY = "Superiority"
+NO_DIFFERENCE = "No difference, p"
+SAME_EFFECT = "Same in all subgroups, p"
+#: What the note says of a section or a row, if the table has it.
+MEANINGS = {
+    AVERAGES: "An average is that of the difference over a range of quantiles.",
+    SUPERIORITY: "Superiority is the chance that a draw from the first distribution exceeds a draw "
+    "from the second, with ties counted as half; 0.5 means no tendency either way.",
+    NO_DIFFERENCE: "The test of no difference compares the two distribution functions.",
+    SAME_EFFECT: "The test across subgroups compares their average differences.",
+}
+#: The rows that are left out if no fit has anything else to say in them.
+USUAL = {"Weights": "none", "Distributions": "observed", "Warnings": "0"}
+PROBABILITIES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+MOST_CATEGORIES = 12  # whose shares are listed
+
+#: A column's cells, by section and row.
+Cells = dict[tuple[str, str], str]
+
+
+def journal_table(subjects: Mapping[str, Subject], at: Any = None) -> Table:
+    """The `subjects` side by side, each under its title."""
+    chosen = None if at is None else _check_probabilities(at, list(subjects.values()))
+    fits = {title: Fit(subject, chosen) for title, subject in subjects.items()}
+    filled = [(title, *column) for title, fit in fits.items() for column in fit.columns()]
+    listed = dict.fromkeys(row for _, _, cells in filled for row in cells)
+    rows: list[tuple[str, str | None]] = []
+    for section in SECTIONS:
+        names = [name for part, name in listed if part == section]
+        if section in (QUANTILES, EFFECTS):
+            names.sort(key=float)
+        if section == SAMPLE:
+            names = [
+                name
+                for name in names
+                if any(cells[section, name] != USUAL.get(name) for _, _, cells in filled)
+            ]
+        rows += [(section, name) for name in [None, *names] if names]
+    columns: list[Column] = [
+        (
+            title,
+            heading,
+            ["" if name is None else cells.get((section, name), "") for section, name in rows],
+        )
+        for title, heading, cells in filled
+    ]
+    stubs = [section if name is None else brief(name, 44) for section, name in rows]
+    note = paragraph(
+        _on_brackets(list(subjects.values())),
+        *(meaning for row, meaning in MEANINGS.items() if row in stubs),
+        on_open_cells(
+            [cell for *_, cells in filled for (part, _), cell in cells.items() if part != SAMPLE]
+        ),
+        *_on_fits(fits),
+    )
+    return Table("", stubs, columns, note)
+
+
+def _check_probabilities(at: Any, subjects: Sequence[Subject]) -> Array:
+    chosen = np.unique(numbers(at, "The probabilities in at"))
+    is_inside = np.any([_inside(chosen, each) for each in subjects], axis=0)
+    if not is_inside.all() or not chosen.size:
+        ranges = dict.fromkeys("{:g} to {:g}".format(*each.quantile_range) for each in subjects)
+        raise InputError(
+            f"at={at!r} must list probabilities in the quantile range, {' or '.join(ranges)}."
+        )
+    return chosen
+
+
+def _inside(probabilities: Array, subject: Subject) -> Array:
+    low, high = subject.quantile_range
+    return (probabilities >= low - TOLERANCE) & (probabilities <= high + TOLERANCE)
+
+
+def _on_brackets(subjects: Sequence[Subject]) -> str:
+    levels = dict.fromkeys(f"{100 * each.level:g}%" for each in subjects)
+    level = f"{next(iter(levels))} " if len(levels) == 1 else ""
+    return (
+        f"Estimates, with {level}confidence intervals in brackets. Within each block of "
+        "rows, the intervals of one fit hold jointly"
+        f"{', but not with those of another fit' if len(subjects) > 1 else ''}."
+    )
+
+
+def _on_fits(fits: Mapping[str, "Fit"]) -> Iterator[str]:
+    """Each remark once. Those that do not apply to every fit follow the titles that they do."""
+    titles: dict[str, list[str]] = {}
+    has_one_level = len({fit.subject.level for fit in fits.values()}) == 1
+    for title, fit in fits.items():
+        level = "" if has_one_level else f"The confidence level is {100 * fit.subject.level:g}%."
+        for remark in filter(None, [level, *fit.remarks()]):
+            titles.setdefault(remark, []).append(brief(title, 40))
+    by_titles: dict[tuple[str, ...], list[str]] = {tuple(brief(title, 40) for title in fits): []}
+    for remark, some in titles.items():
+        by_titles.setdefault(tuple(some), []).append(remark)
+    for which, remarks in by_titles.items():
+        text = paragraph(*remarks)
+        yield text if len(which) == len(fits) else f"{series(which, len(which))}: {text}"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One result's part of the table."""
+
+    subject: Subject
+    at: Array | None
+
+    def columns(self) -> Iterator[tuple[str, Cells]]:
+        """A heading and cells for each effect, or for each distribution if there are no effects."""
+        subject = self.subject
+        for name in subject.contrasts:
+            yield subject.effect(name), self._effect(name) | self._tests(name) | self._sample
+        for key in () if subject.contrasts else subject.bands.quantile:
+            heading = "Estimate" if len(subject.bands.quantile) == 1 else subject.distribution(key)
+            yield heading, self._distribution(key) | self._sample
+
+    @cached_property
+    def _probabilities(self) -> Array:
+        if self.at is not None:
+            return self.at[_inside(self.at, self.subject)]
+        if self.subject.is_binary:
+            return np.array([])
+        usual = PROBABILITIES[_inside(PROBABILITIES, self.subject)]
+        return usual if len(usual) >= 3 else usual_probabilities(self.subject.quantile_range)
+
+    def _quantiles(self, section: str, band: Band, number: Callable[[float], str]) -> Cells:
+        at = self._probabilities
+        rows = [(section, f"{each:.4g}") for each in at]
+        return dict(zip(rows, band_cells(band, at, number), strict=True)) if rows else {}
+
+    def _distribution(self, key: Any) -> Cells:
+        subject = self.subject
+        number = partial(fixed, decimals=subject.decimals)
+        cells = self._quantiles(QUANTILES, subject.bands.quantile[key], number)
+        if self._has_shares:
+            cells |= self._by_category(SHARES, self._shares.distributions[key], "All")
+        return cells
+
+    def _effect(self, name: str) -> Cells:
+        subject = self.subject
+        number = partial(fixed, decimals=subject.decimals)
+        cells = self._quantiles(EFFECTS, subject.bands.effects[name], number)
+        if self._has_shares:
+            cells |= self._by_category(SHARE_EFFECTS, self._shares.effects[name], "Difference")
+        if subject.is_binary:
+            for key in subject.contrasts[name]:
+                group, _ = subject.record.cells.get(key, (key, None))
+                share = self._shares.distributions[key]
+                cells |= self._by_category(SHARES, share, subject.distribution(group))
+            return cells
+        if not subject.labels:  # whose steps have no size
+            rows = [(AVERAGES, f"{low:g} to {high:g}") for low, high in self._ranges]
+            average = _rounding(self._averages, digits=2, least=0)
+            cells |= zip(rows, _cells(self._averages[name], average), strict=True)
+        superiority = subject.magnitudes.superiority
+        (cells[OVERALL, SUPERIORITY],) = _cells(
+            superiority[name], _rounding(superiority, digits=1, least=2)
+        )
+        return cells
+
+    def _tests(self, name: str) -> Cells:
+        subject = self.subject
+        if subject.no_verdict:
+            return {}
+        # A share's interval is its test. The direct one would miss a share outside the range.
+        tests = {} if subject.is_binary else {NO_DIFFERENCE: subject.tests.adjusted[name]["zero"]}
+        for family, names in subject.record.effects_by_subgroup.items():
+            if name in names:
+                tests[SAME_EFFECT] = self._heterogeneity[family]
+        return {(OVERALL, row): p_cell(test, subject.draws) for row, test in tests.items()}
+
+    @cached_property
+    def _ranges(self) -> list[tuple[float, float]]:
+        return [(0, 1)] if self.subject.is_binary else self.subject.magnitudes.usual_ranges
+
+    @cached_property
+    def _averages(self) -> Mapping[str, Intervals]:
+        return self.subject.magnitudes.averages(self._ranges)
+
+    @cached_property
+    def _heterogeneity(self) -> Mapping[str, Decision]:
+        families = self.subject.record.effects_by_subgroup
+        return self.subject.magnitudes.heterogeneity(families, self._ranges)
+
+    @cached_property
+    def _shares(self) -> Shares:
+        return self.subject.magnitudes.shares(len(self.subject.labels))
+
+    @property
+    def _has_shares(self) -> bool:
+        subject = self.subject
+        is_discrete = all(support.discrete for support in subject.problem.supports.values())
+        return subject.is_binary or (is_discrete and 0 < len(subject.labels) <= MOST_CATEGORIES)
+
+    def _by_category(self, section: str, shares: Intervals, whose: str) -> Cells:
+        """A row for each category. Of two values there is one row, which says `whose` it is."""
+        cells = _cells(shares, lambda share: fixed(100 * share, 1))
+        if self.subject.is_binary:
+            return {(section, whose): cells[-1]}
+        rows = [(section, self.subject.scale.label(value)) for value in self._shares.values]
+        return dict(zip(rows, cells, strict=True))
+
+    @cached_property
+    def _covariates(self) -> str:
+        names = self.subject.record.covariates
+        if tuple(names) == UNNAMED:
+            return "yes"
+        return ", ".join(map(self.subject.names.column, names)) or "none"
+
+    @cached_property
+    def _sample(self) -> Cells:
+        subject, record = self.subject, self.subject.record
+        is_known = record.n_obs is not None
+        covariates = self._covariates
+        if len(covariates) > HEADING_WIDTH:
+            covariates = f"{len(record.covariates)} (see note)"
+        adjusted = "partly adjusted" if record.predicted else "observed"
+        if all(map(subject.is_adjusted, subject.bands.cdf)):
+            adjusted = "adjusted"
+        facts = {
+            "Observations": f"{record.n_obs:,}" if is_known else "unknown",
+            "Clusters": self._clusters,
+            "Covariates": covariates if is_known else "unknown",
+            "Weights": brief(
+                subject.names.column(record.sampling.weights or "none"), HEADING_WIDTH
+            ),
+            "Distributions": adjusted,
+            "Warnings": str(len(subject.warnings)),
+        }
+        return {(SAMPLE, name): fact for name, fact in facts.items()}
+
+    @property
+    def _clusters(self) -> str:
+        record = self.subject.record
+        if record.sampling.n_clusters:
+            return f"{record.sampling.n_clusters:,}"
+        if record.bootstrap == "replicate-weight":
+            return "replicate weights"
+        if not record.sizes or record.n_obs is None or record.bootstrap == "array":
+            return "unknown"
+        return "yes" if any(size.clustered for size in record.sizes.values()) else "none"
+
+    def remarks(self) -> Iterator[str]:
+        """What the note says of this fit."""
+        subject, record = self.subject, self.subject.record
+        if len(self._probabilities):
+            low, high = subject.quantile_range
+            yield f"The intervals at the quantiles hold at all of them, from {low:g} to {high:g}."
+            if subject.labels and subject.contrasts:
+                yield "Differences at the quantiles count steps between categories."
+            elif subject.labels:
+                yield on_codes(subject)
+        if subject.is_binary:
+            yield f"The shares are those with the value {subject.value(self._shares.values[-1])}."
+        if scope := subject.scope().removesuffix(", "):
+            yield f"The {'comparison is' if subject.contrasts else 'results are'} {scope}."
+        yield subject.say(subject.wording.population)
+        yield subject.adjustment_note
+        yield subject.definitions()
+        if len(self._covariates) > HEADING_WIDTH:
+            yield f"The covariates are {self._covariates}."
+        if len(subject.contrasts) > 1 and not (subject.no_verdict or subject.is_binary):
+            yield "The tests of no difference allow for the several comparisons."
+        if record.cells:
+            yield "The observations are those of all the subgroups together."
+        yield subject.no_verdict
+        if subject.warnings:
+            yield "There were warnings, which the result lists. Read them before using it."
+
+
+def _cells(intervals: Intervals, number: Callable[[float], str]) -> list[str]:
+    ends = zip(intervals.estimate, intervals.lower, intervals.upper, strict=True)
+    return [interval_cell(each, number) for each in ends]
+
+
+def _rounding(found: Mapping[str, Intervals], *, digits: int, least: int) -> Callable[[float], str]:
+    """It writes numbers with enough decimals for so many `digits` of an interval's usual reach."""
+    reaches = np.concatenate([each.upper - each.lower for each in found.values()]) / 2
+    reaches = reaches[np.isfinite(reaches) & (reaches > 0)]
+    first = -int(np.floor(np.log10(np.median(reaches)))) if reaches.size else 1
+    return partial(fixed, decimals=max(least, first + digits - 1))
