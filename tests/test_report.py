@@ -95,6 +95,12 @@ def repeated(code):
             "not refitted under each set of replicate weights, but approximated to first order",
             "treated as independent",
         ),
+        (
+            "--outcome y --group g --by c --label 'y=doctor visits' --label 1=winners",
+            "The test of heterogeneity asks",
+            "values of y",
+        ),
+        ("--outcome d --group c", "Share with d = 1 by c", "median"),
         ("--outcome y --treatment d --instrument g", "Abadie, A. (2002)", "counterfactual"),
     ],
 )

@@ -64,11 +64,12 @@ class Report:
 
     @cached_property
     def _refinement(self) -> methods.Refinement | None:
-        if self._fit.inference == "refined" or self._subject.no_verdict:
+        subject = self._subject
+        if self._fit.inference == "refined" or subject.no_verdict or subject.is_binary:
             return None
         with warnings.catch_warnings(action="ignore", category=InferenceWarning):
             refined = self._fit.replace(inference="refined")
-        return methods.refinement_of(self._subject, refined.subject)
+        return methods.refinement_of(subject, refined.subject)
 
     def opening(self, out: Any = None) -> None:
         """The finding, the warnings and the figure. With a folder `out`, also write the files."""
@@ -82,7 +83,8 @@ class Report:
         display(blocks.picture(figure, subject.title))
         display(blocks.text(methods.how_to_read(subject), "How to read the figure"))
         limits = paragraph(describe.how_sure(subject), describe.limits(subject))
-        display(blocks.text(limits, "How sure this is"))
+        if limits:
+            display(blocks.text(limits, "How sure this is"))
         if self._refinement and methods.refinement_matters(self._refinement):
             display(blocks.text(methods.on_refinement(self._refinement), "Refined bands"))
 
@@ -91,6 +93,8 @@ class Report:
         figure = self._fit.plot(unit=self._unit, labels=self._labels, **print_options(subject))
         display(blocks.heading("A table and a figure for print"), print_table(subject))
         display(blocks.picture(figure, f"{subject.title}, for print"))
+        if subject.is_binary:  # its one share says it all
+            return
         shown = {
             "Quantiles": tables.quantile_table(subject),
             "Shares at or below each value": tables.share_table(subject),
@@ -103,7 +107,7 @@ class Report:
         if subject.contrasts:
             display(blocks.heading("Tests"), tables.hypothesis_table(subject))
         # Of a single effect, the finding has said whether it varies.
-        if len(subject.contrasts) > 1 and not subject.labels and not subject.is_binary:
+        if len(subject.contrasts) > 1 and not subject.labels:
             for name in subject.contrasts:
                 if varies := verdict.constancy(subject, name):
                     display(blocks.text(varies, subject.effect(name)))
@@ -145,4 +149,5 @@ class Report:
             del current["support"]  # it reads better as it was given
         given = {**self._origin.arguments, **current}
         preparing = self._log.lines_that_make(self._origin.table())
-        display(blocks.code(script.script(preparing, str(fit.record.kind), given, self._unit)))
+        wording = {"unit": self._unit, "labels": self._labels}
+        display(blocks.code(script.script(preparing, str(fit.record.kind), given, **wording)))

@@ -26,7 +26,7 @@ def ordering_lines(column: pd.Series) -> list[str]:
     return ["import pandas as pd", _call(f"{cells} = pd.Categorical", arguments)]
 
 
-def script(preparing: list[str], estimand: str, given: Mapping[str, Any], unit: str | None) -> str:
+def script(preparing: list[str], estimand: str, given: Mapping[str, Any], **wording: Any) -> str:
     """The whole program: the lines that prepare `data`, the call as it was `given`, the outputs."""
     positional, keywords = [], {}
     for name, parameter in signature_of(estimand).parameters.items():
@@ -37,7 +37,7 @@ def script(preparing: list[str], estimand: str, given: Mapping[str, Any], unit: 
         elif not _is_default(given[name], parameter.default):
             keywords[name] = given[name]
     imports = [line for line in preparing if line.startswith(("import ", "from "))]
-    units = f"unit={unit!r}" if unit else ""
+    words = ", ".join(_keywords({name: value for name, value in wording.items() if value}))
     return "\n".join(
         [
             *imports,
@@ -45,8 +45,8 @@ def script(preparing: list[str], estimand: str, given: Mapping[str, Any], unit: 
             "",
             *(line for line in preparing if line not in imports),
             _call(f"fit = dq.{estimand}", ["data", *positional, *_keywords(keywords)]),
-            f"print(fit.describe({units}))",
-            f"figure = fit.plot({units})",
+            f"print(fit.describe({words}))",
+            f"figure = fit.plot({words})",
         ]
     )
 

@@ -35,6 +35,14 @@ POINTS = 2000
 
 def how_to_read(subject: Subject) -> str:
     band = f"{100 * subject.level:g}% confidence band"
+    if subject.is_binary:
+        shares = f"the {subject.share_of_ones()}"
+        both = f"On the left is the difference in {shares}, and on the right are the shares."
+        return paragraph(
+            both if subject.contrasts else f"The figure shows {shares}.",
+            f"Each estimate has its {subject.interval}.",
+            subject.definitions(),
+        )
     if not subject.contrasts:
         return (
             f"The quantile function gives the value of {subject.what} at or "
@@ -49,10 +57,10 @@ def how_to_read(subject: Subject) -> str:
         "share at or below a value means higher values, so the two panels point opposite ways.",
     ]
     return paragraph(
-        f"The dark line is the estimate, and the shade is its {band}, which is "
-        "purple where it excludes zero.",
+        f"The dark line is the estimate, and the shade is its {band}.",
+        "" if subject.no_verdict else "The band is purple where it excludes zero.",
         *(reversed(sides) if subject.labels else sides),
-        "The last row shows the distributions that are compared.",
+        "The last panels show the distributions that are compared.",
         subject.definitions(),
     )
 

@@ -129,9 +129,14 @@ class Subject:
         named = "the value" if self.briefly == ANY else f"{self.what} ="
         return f"share with {named} {self.value(value)}"
 
+    @property
+    def _higher(self) -> float:
+        """The higher of two values."""
+        return 1 if self.labels else float(self.record.observed.values[-1])
+
     def share_of_ones(self, *, again: bool = False) -> str:
         """The share with the higher of two values. A long label is not said `again`."""
-        share = self.share_with(1 if self.labels else self.record.observed.values[-1])
+        share = self.share_with(self._higher)
         return share if again or self.briefly == self.what else f"{share} for {self.what}"
 
     @property
@@ -254,7 +259,11 @@ class Subject:
 
     @property
     def title(self) -> str:
-        title = self._head(self.wording.title)
+        template, ones = self.wording.title, ""
+        if self.is_binary:
+            template = template.replace("Quantiles of $outcome", "Share with $outcome = $ones")
+            ones = self.value(self._higher)
+        title = self._head(template, ones=ones)
         return f"{title} ({self.record.subset})" if self.record.subset else title
 
     def scope(self) -> str:
