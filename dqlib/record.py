@@ -28,9 +28,9 @@ class Wording:
 
     Each is a template, and an empty one is not said. `$outcome`, `$measure` (the outcome with its
     unit), `$covariates` and the name of a role, such as `$group`, stand for columns; `$first` and
-    `$second` for the two sides of an effect; and `$moves` for a shift. `$given_covariates` and
-    `$listed_covariates` are phrases that vanish if there are no covariates. The record's `terms`
-    can be named too.
+    `$second` for the two sides of an effect, which `$first_group` and `$second_group` name with
+    their column; and `$moves` for a shift. `$given_covariates` and `$listed_covariates` are phrases
+    that vanish if there are no covariates. The record's `terms` can be named too.
     """
 
     title: str = "Quantiles of $outcome"

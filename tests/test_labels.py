@@ -92,6 +92,13 @@ def test_predictions_alone_are_called_adjusted(survey, tmp_path, analysis, optio
     assert whom in fit.subject.adjustment_note
 
 
+def test_a_labelled_group_needs_no_column_beside_it(survey):
+    fit = dq.decompose(survey, "y", "g", reference=1, **MODEL)
+    text = fit.describe(labels={1: "winners", 0: "losers"})
+    assert "the distribution that winners would have with the covariates of losers" in text
+    assert "g = " not in text
+
+
 def test_an_old_file_knows_its_predictions():
     fit = dq.load(ROOT / "tests" / "fixtures" / "format_1.dq")
     assert fit.record.predicted == ("counterfactual",)

@@ -35,7 +35,7 @@ from dqlib.sample.rows import Sample
 
 WORDING = Wording(
     title="The gap in $outcome by $group, decomposed",
-    predicted="adjusted to the covariates of $group = $second",
+    predicted="adjusted to the covariates of $second_group",
     headings={"counterfactual": "counterfactual"},
     places={"counterfactual": "in the counterfactual"},
     effects={
@@ -49,10 +49,10 @@ WORDING = Wording(
         "unexplained": "The unexplained part, which remains at equal covariates:",
     },
     definitions={
-        "counterfactual": "The counterfactual is the distribution that $group = $first would have "
-        "with the covariates of $group = $second."
+        "counterfactual": "The counterfactual is the distribution that $first_group would have "
+        "with the covariates of $second_group."
     },
-    split="the gap ($first minus $second) is estimated at $observed, of which "
+    split="the gap ($first_group minus $second_group) is estimated at $observed, of which "
     "$composition goes with the covariates and $unexplained remains unexplained",
     opposed=", so the covariates work against the gap",
     caveat="",

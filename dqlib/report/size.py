@@ -140,9 +140,8 @@ class Sizes:
         unit = "percentage points" if subject.is_binary else subject.unit
         interval = phrases.between(total, self.write, subject.interval)
         shown[whole] = paragraph(shown[whole], unit or "", f"({interval})")
-        first, second = map(subject.mention, subject.contrasts[whole])
         is_opposed = (total.lower > 0 > part.upper) or (total.upper < 0 < part.lower)
-        split = subject.say(wording.split, first=first, second=second, **shown)
+        split = subject.say(wording.split, **shown)
         return capitalised(f"{self.lead}{split}{subject.say(wording.opposed) * is_opposed}.")
 
 

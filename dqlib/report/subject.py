@@ -225,7 +225,7 @@ class Subject:
         if len(covariates) > 4 or (len(covariates) > 1 and len(few) > 2 * LONG):
             few = f"values of {len(covariates)} covariates"
         outcome = ANY if self.outcome == ANY else called(str(record.scale.outcome))
-        first, second = map(self.names.group, next(iter(self.contrasts.values()), ("", "")))
+        first, second = next(iter(self.contrasts.values()), ("", ""))
         moves = [
             f"{called(name)} {'lowered' if amount < 0 else 'raised'} by {abs(amount):g}"
             for name, amount in record.shift.items()
@@ -235,8 +235,10 @@ class Subject:
             **record.terms,
             "outcome": outcome,
             "measure": self._with_unit(outcome),
-            "first": first,
-            "second": second,
+            "first": self.names.group(first),
+            "second": self.names.group(second),
+            "first_group": self.mention(first),
+            "second_group": self.mention(second),
             "moves": series(moves) or "the covariates shifted",
             "covariates": few,
             "given_covariates": ", given the covariates" if covariates else "",
