@@ -168,7 +168,8 @@ def _writer(sizes: Collection[Interval]) -> Callable[[float], str]:
     lengths = [each.upper - each.lower for each in sizes], [abs(each.estimate) for each in sizes]
     usable = ([each for each in some if 1e-9 < each < math.inf] for some in lengths)
     length = min(next(filter(None, usable), [1]))
-    decimals = max(0, 1 - math.floor(math.log10(length)))
+    has_one_digit = any(0 < abs(each.estimate) < 10 <= length < 100 for each in sizes)
+    decimals = max(int(has_one_digit), 1 - math.floor(math.log10(length)))
     return lambda value: fixed(value, decimals)
 
 
