@@ -249,3 +249,14 @@ def test_letters_get_a_font_or_a_warning(survey):
         fit.plot(labels={"y": "Москва \N{SCRIPT SMALL G}"}).draw_without_rendering()
     with pytest.warns(UserWarning, match="The font DejaVu Sans lacks the characters \U0010fffd"):
         fit.plot(labels={"y": "\U0010fffd"})
+
+
+def test_long_names_of_categories_stay_apart_and_squeeze_no_panel(survey):
+    names = [f"An income of at least {code} thousand dollars in a year" for code in range(16)]
+    answers = pd.Categorical.from_codes(survey["home"] % 16, names, ordered=True)
+    fit = dq.quantile_effect(survey.assign(y=answers), "y", "g", **QUICK)
+    figure = fit.plot(width=6.5, titles=False)
+    figure.draw_without_rendering()
+    assert min(ax.bbox.height for ax in figure.axes) > 1.5 * figure.dpi
+    for axis in (figure.axes[0].xaxis, figure.axes[1].yaxis):
+        assert len({tick.get_text() for tick in axis.get_ticklabels()}) == 16

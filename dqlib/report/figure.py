@@ -26,6 +26,7 @@ from dqlib.report.plots import draw_band, group_keys, offsets, runs_of
 from dqlib.report.style import (
     EFFECT_COLOR,
     FRAME,
+    MOST_NAMES,
     SMALL,
     categories_reaching,
     group_color,
@@ -108,8 +109,7 @@ class Drawing:
 
     def figure(self) -> Figure:
         across, down = self._grid
-        inches = self._panel_width
-        figure = new_figure(across * inches, 1)
+        figure = new_figure(across * self._panel_width, 1)
         with plt.rc_context(FRAME | WHOLE_NUMBERS | {"font.size": self._type_size}):
             grid = figure.add_gridspec(down, across, hspace=0.08, wspace=0.04)
             axes = {}
@@ -124,9 +124,9 @@ class Drawing:
             for kind in OF_GROUPS:
                 _align([ax for panel, ax in axes.items() if panel.kind == kind], "x", "y")
             lines = self._explain(figure) + self._add_foot(figure, axes)
-            height = down * inches * (0.7 if self.titles else 0.68) + lines * points(14.4) / 72
-            if self.titles:  # whose lines take more of a narrow panel
-                height += down * max(USUAL_WIDTH - inches, 0) / 4
+            rows = [self._shown[row * across : (row + 1) * across] for row in range(down)]
+            height = sum(max(self._height(axes[panel]) for panel in row) for row in rows)
+            height += lines * points(14.4) / 72
         figure.set_figheight(height)
         find_fonts(figure)
         return figure
@@ -197,6 +197,15 @@ class Drawing:
     @property
     def _panel_width(self) -> float:
         return USUAL_WIDTH if self.width is None else self.width / self._grid[0]
+
+    def _height(self, ax: Axes) -> float:
+        """The inches that a panel needs, with its title and the names of its categories."""
+        width, line = self._panel_width, points(12) / 72
+        title = max(USUAL_WIDTH - width, 0) / 4 if self.titles else 0  # narrow, it has more lines
+        beside = line * (min(len(self.subject.labels), MOST_NAMES) + (8 if self.titles else 3))
+        names = [tick.get_window_extent().height / ax.figure.dpi for tick in ax.get_xticklabels()]
+        below = max(np.max(names, initial=0) - 2 * line, 0)
+        return float(max(0.7 * width, beside) + title + below)
 
     @property
     def _type_size(self) -> float:
@@ -282,7 +291,8 @@ class Drawing:
 
     def _name_categories(self, ax: Axes, scale: Scale, values: Any, tested: Any = ()) -> None:
         codes = np.union1d(categories_reaching(values, scale), tested)
-        name_categories(ax, scale, codes, self._letters(50))
+        # The names beside the quantiles narrow every panel.
+        name_categories(ax, scale, codes, self._letters(44 if self._has("quantile") else 50))
         ax.set_xlim(codes[0] - 0.6, codes[-1] + 0.6)
 
     def _draw_cdfs(self, ax: Axes, keys: list[Any]) -> tuple[str, list[str]]:
@@ -380,7 +390,7 @@ class Drawing:
             ax.use_sticky_edges = False
             ax.set_ylabel(plain(f"Difference in the share with {which} (percentage points)", 30))
             return "Difference in shares", []
-        ax.set(ylim=(0, 1), ylabel=plain(f"Percent with {which}", 30))
+        ax.set(ylim=(0, min(1.25 * bars.upper.max(), 1)), ylabel=plain(f"Percent with {which}", 30))
         return "Shares", []
 
     def _short_name(self, key: Any) -> str:

@@ -92,17 +92,25 @@ def categories_reaching(values: Array, scale: Scale) -> Array:
     return np.union1d(codes, [np.ceil(known.min()), np.floor(known.max())])
 
 
+def _short_names(scale: Scale, codes: Array, most: int) -> list[str]:
+    """Names of at most this length; numbered, if cutting them makes some alike."""
+    names = [brief(scale.label(code), most) for code in codes]
+    if len(set(names)) == len(names):
+        return names
+    return [f"{code:g}: {brief(scale.label(code), most - 4)}" for code in codes]
+
+
 def name_categories(ax: Axes, scale: Scale, codes: Array, letters: int = 56) -> None:
     """Their names under a panel that is so many `letters` wide: level if they fit, else slanted."""
     codes = _thinned(codes)
     width = letters // len(codes)
-    names = [brief(scale.label(code), 3 * max(width, 9)) for code in codes]
+    names = _short_names(scale, codes, 3 * max(width, 9))
     if max(len(word) for name in names for word in name.split() or [""]) <= width:
         ax.set_xticks(codes, [plain(name, width) for name in names], rotation=0, ha="center")
     else:
         slant: dict[str, Any] = {"ha": "right", "va": "center", "rotation_mode": "anchor"}
         slant["rotation"] = 40 if width > 3 else 90
-        ax.set_xticks(codes, [plain(brief(name, 26)) for name in names], **slant)
+        ax.set_xticks(codes, [plain(name) for name in _short_names(scale, codes, 26)], **slant)
     ax.tick_params("x", labelsize=points(SMALL))
 
 
@@ -114,10 +122,10 @@ def set_ticks(axis: Any, values: Array, scale: Scale | None = None) -> None:
         is_crowded = len(codes) > 7  # for names of two lines
         most = 24 if is_crowded else 36
         lines = most if slant or is_crowded else 18
-        names = [plain(brief(scale.label(code), most), lines) for code in codes]
+        names = [plain(name, lines) for name in _short_names(scale, codes, most)]
         axis.set_ticks(codes, names, **slant)
-        if len(codes) > 14:
-            axis.set_tick_params(labelsize=points(7))
+        if is_crowded:
+            axis.set_tick_params(labelsize=points(SMALL))
         # A category stays on the axis, although no band reaches it.
         ends = np.column_stack([codes, codes])
         axis.axes.update_datalim(ends, updatex=bool(slant), updatey=not slant)
