@@ -15,6 +15,7 @@ import pytest
 import dqlib as dq
 from dqlib.errors import Note
 from dqlib.report import journal, latex
+from dqlib.report.layout import Table, as_latex
 from tests.helpers import HOSTILE, ROOT, compile_latex
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
@@ -147,6 +148,16 @@ def test_users_text_stays_text_in_all_four(survey, tmp_path):
     assert not any(cell.startswith(("=", "-", "+", "@")) for cell in cells)
     assert r"50\% \& \$x\_1\$" in texts[".tex"]
     compile_latex([tmp_path / "table.tex"], tmp_path)
+
+
+def test_a_name_cannot_extend_the_end_of_a_row(tmp_path):
+    names = ["[none]", " [x", "*star", "(a) b"]
+    table = Table("(stub", names, [("", "[a] long heading [that wraps] [twice]", ["[1]"] * 4)])
+    (tmp_path / "table.tex").write_text(as_latex(table))
+    pdf = compile_latex([tmp_path / "table.tex"], tmp_path)
+    if shutil.which("pdftotext"):
+        text = subprocess.check_output(["pdftotext", pdf, "-"], encoding="utf-8")
+        assert all(name.strip() in text for name in names)
 
 
 def test_pdflatex_sets_every_character_that_needs_no_other_engine(tmp_path):

@@ -12,7 +12,6 @@ SIGNS = {"≤≥≠≈∞": "leq geq neq approx infty"}
 ESCAPES = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
-        **{character: f"{{{character}}}" for character in "[]*"},  # they would extend a \\
         **{
             character: f"$\\{name}$"
             for characters, names in (GREEK | SIGNS).items()
@@ -42,7 +41,8 @@ NEEDS = """\
 def escape(text: str) -> str:
     text = re.sub(r"\s|[\x00-\x1f\x7f-\x9f]", " ", unicodedata.normalize("NFC", text))
     text = re.sub(r'(?<![^\s(])"', "“", text).replace('"', "”")  # TeX has no straight ones
-    return re.sub("-(?=-)", "-{}", text.translate(ESCAPES))  # two would become a dash
+    text = re.sub("-(?=-)", "-{}", text.translate(ESCAPES))  # two would become a dash
+    return re.sub(r"^ *(?=[\[*(])", "{}", text)  # they would extend the command before
 
 
 def requirements(latex: str) -> str:
