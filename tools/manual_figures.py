@@ -82,7 +82,7 @@ def annotate(figure: Figure, fit: dq.Result) -> None:
     note(
         shares,
         f"4. The share with no visit is\n{-100 * at_zero:.0f} percentage points smaller.",
-        at=(0.04, 0.89),
+        at=(0.1, 0.9),
         points_to=(0, at_zero),
     )
 
