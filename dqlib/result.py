@@ -155,7 +155,6 @@ class Result:
             problem=self._problem,
             level=self.level,
             bands=self._bands,
-            identified={key: np.isfinite(cdf) for key, cdf in self.estimates.items()},
             sample_values=self.record.sample_values,
         )
 

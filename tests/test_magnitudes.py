@@ -276,3 +276,27 @@ def test_a_result_without_effects_has_shares_alone():
     assert fit.averages().empty
     assert list(fit.superiority()) == ["effect", *ENDS]
     assert set(fit.shares()["function"]) == {"share"}
+
+
+@pytest.mark.parametrize("follow_up", [(12, 12), (12, 8)])
+def test_censored_durations_give_open_ends_around_the_uncensored_values(follow_up):
+    rng = np.random.default_rng(4)
+    g = np.arange(1200) % 2
+    whole = pd.DataFrame({"y": rng.geometric(0.08 - 0.02 * g), "g": g})
+    end = np.take(follow_up, g)
+    seen = whole.assign(y=np.minimum(whole.y, end), ended=1 * (whole.y <= end))
+    fit = dq.duration_effect(seen, "y", "g", event="ended", quantile_range=(0.05, 0.3), **QUICK)
+    ranges = [(0, 0.3), (0.3, 0.58), (0.8, 0.9)]
+    found, uncensored = fit.averages(ranges), fit_of(whole).averages(ranges)["estimate"]
+    np.testing.assert_allclose(found["estimate"], [uncensored[0], np.nan, np.nan])
+    assert (found["lower"] <= uncensored).all()
+    assert list(found["upper"][1:]) == [np.inf, np.inf]
+    assert found["lower"][2] == -np.inf
+    with pytest.raises(InputError, match="not identified"):
+        fit.averages((0, 1))
+    estimate, lower, upper = fit.superiority()[ENDS].to_numpy()[0]
+    assert np.isnan(estimate)
+    assert lower < fit_of(whole).superiority()["estimate"].item() < upper
+    with pytest.warns(InferenceWarning, match="do not sum to one"):
+        shares = fit.shares().query("name == '1'")
+    assert list(shares["estimate"].notna()) == list(shares["value"] <= follow_up[1])

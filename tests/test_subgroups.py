@@ -171,3 +171,19 @@ def test_the_template_passes_by_on_and_reads_its_column():
     assert own_data.columns_needed(arguments, list(table())) == ["y", "g", "age"]
     with pytest.raises(InputError, match="no use for by"):
         own_data.choose({"outcome": "y", "by": "age"})
+
+
+def test_the_outcomes_unit_changes_no_verdict():
+    data = table()
+    usual, tiny = fit_of(data), fit_of(data.assign(y=data.y * 2.0**-40))
+    pd.testing.assert_frame_equal(usual.heterogeneity(), tiny.heterogeneity())
+    np.testing.assert_allclose(usual.averages()["upper"], tiny.averages()["upper"] * 2.0**40)
+
+
+def test_a_table_of_counts_has_the_subgroups_of_its_rows():
+    data = table()
+    counted = data.groupby(["y", "g", "age"], observed=True).size().reset_index(name="n")
+    short, long = fit_of(counted, frequencies="n").averages(), fit_of(data).averages()
+    np.testing.assert_allclose(short["estimate"], long["estimate"], atol=1e-9)
+    widths = [np.mean(each["upper"] - each["lower"]) for each in (short, long)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.15)

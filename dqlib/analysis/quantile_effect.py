@@ -5,7 +5,6 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -204,7 +203,7 @@ def _averages(call: Call, sample: Sample) -> dict[Any, Average]:
 
 
 def _check_cell(sample: Sample, rows: Array, key: Any, within: Any) -> None:
-    count = np.count_nonzero(rows)
+    count = sample.count(rows)
     if count < 2:
         group, subgroup = (sample.groups[role].name for role in ("group", "subgroup"))
         raise InputError(

@@ -7,7 +7,7 @@ the same under both kinds of inference.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from itertools import combinations, permutations
 from typing import Any
 
@@ -70,7 +70,7 @@ class Drawn:
     cdf: Array
     deviations: Array  # (draw, threshold)
     precision: Precision
-    rows: float  # its effective number of clusters, or else of rows
+    df: float  # of an average, whose variance is estimated even from independent rows
     inflation: float  # makes up for a bootstrap's understatement of standard errors
     unseen: Array  # the weight, in each draw, of one row that the sample might have had
 
@@ -82,7 +82,9 @@ class Drawn:
         end = 0 if side < 0 else -1
         share = (self.unseen / (self.unseen + self.precision.sizes[end]))[:, None]
         moves = (1 - share) * self.inflation * self.deviations + share * ((side < 0) - self.cdf)
-        return np.asarray(self.cdf + stretch(min(self.precision.df, self.rows - 1)) * moves)
+        # Under censoring, the unseen row moves a share more where fewer are still at risk.
+        moves -= side * np.outer(self.unseen, np.sqrt(self.precision.unseen[1 : len(self.cdf) + 1]))
+        return np.asarray(self.cdf + stretch(self.df) * moves)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,8 +94,6 @@ class Magnitudes:
     problem: Problem
     level: float
     bands: JointBands
-    #: For each distribution, the thresholds at which it is identified.
-    identified: Mapping[Any, Array]
     #: The outcome's values in the sample, if the estimator puts shares on no others.
     sample_values: Array | None
 
@@ -132,30 +132,37 @@ class Magnitudes:
         """Whether the effects of each family, one for each subgroup, have the same averages.
 
         It is rejected if the interval for the difference between any two, over any range, leaves
-        out zero. Those intervals hold jointly over all the families.
+        out zero. Those intervals hold jointly over all the families. They are worked out at one
+        level, and reach in proportion to the critical value at the others.
         """
         measure = partial(_average_effects, ranges)
         plain = {name: self._plain(measure, name) for name in self.problem.contrasts}
         pairs = [pair for names in families.values() for pair in combinations(names, 2)]
         critical = _joint_critical_value([plain[a] - plain[b] for a, b in pairs])
+        usual = critical(1 - 2 * TAIL)
         slack = TOLERANCE * max(np.abs(draws).max() for draws in plain.values())
+        bounds = {name: self._bounds(measure, name) for name in plain}
+        ends = {name: self._end_draws(measure, name, usual) for name in plain}
 
-        @cache
-        def rejects_at(family: str, level: float) -> bool:
-            names = families[family]
-            ends = {name: self._end_draws(measure, name, critical(level)) for name in names}
-            return any(
-                (_percentile(ends[a][0] - ends[b][1], side=-1) > slack).any()
-                for a, b in permutations(names, 2)
-            )
+        def exceeds(a: str, b: str) -> tuple[float, float]:
+            """The largest t-statistic of effect a over effect b, and its degrees of freedom."""
+            df = min(each.df for each in (*self._pair(a), *self._pair(b)))
+            gap = bounds[a][0] - bounds[b][-1]
+            lower = _percentile(ends[a][0] - ends[b][-1], side=-1)
+            ahead = gap > slack
+            reaches = gap[ahead] / np.maximum(gap[ahead] - lower[ahead], slack)
+            return reaches.max(initial=0) * t_critical_value(usual, df), df
 
-        return {
-            family: Decision(
-                rejects_at(family, self.level),
-                p_value(partial(rejects_at, family), self.level, self._n_draws),
-            )
-            for family in families
-        }
+        def decide(names: Sequence[str]) -> Decision:
+            statistics = [exceeds(a, b) for a, b in permutations(names, 2)]
+
+            def rejects_at(level: float) -> bool:
+                bound = critical(level)
+                return any(t > max(t_critical_value(bound, df), 0) for t, df in statistics)
+
+            return Decision(rejects_at(self.level), p_value(rejects_at, self.level, self._n_draws))
+
+        return {family: decide(names) for family, names in families.items()}
 
     def shares(self, categories: int = 0) -> Shares:
         """The share of each value that has a bin to itself, and of each of so many `categories`."""
@@ -192,16 +199,20 @@ class Magnitudes:
         critical = _joint_critical_value([self._plain(measure, name) for name in names])(self.level)
         found = {}
         for name in names:
-            a, b = self._pair(name)
-            least, middle, most = (measure(a.bins, b.bins, a.cdf, b.cdf, s) for s in (-1, 0, 1))
+            least, middle, most = self._bounds(measure, name)
             lowest, highest = self._end_draws(measure, name, critical)
             found[name] = Intervals(
-                estimate=np.where(is_unknown(a, b), np.nan, middle),
+                estimate=np.where(is_unknown(*self._pair(name)), np.nan, middle),
                 lower=np.minimum(_percentile(lowest, side=-1), least),
                 upper=np.maximum(_percentile(highest, side=1), most),
                 rounding=(most - least) / 2,
             )
         return found
+
+    def _bounds(self, measure: Measure, name: str) -> list[Array]:
+        """An effect's numbers in the sample: at their least, midway, and at their most."""
+        a, b = self._pair(name)
+        return [measure(a.bins, b.bins, a.cdf, b.cdf, side) for side in (-1, 0, 1)]
 
     def _plain(self, measure: Measure, name: str) -> Array:
         """An effect's numbers in each draw as it stands."""
@@ -218,7 +229,7 @@ class Magnitudes:
         at_percentile = -special.ndtri(_rank(self._n_draws) / (self._n_draws + 1))
 
         def stretch(df: float) -> float:
-            return float(t_critical_value(critical, max(df, 1)) / at_percentile)
+            return float(t_critical_value(critical, df) / at_percentile)
 
         return [
             measure(a.bins, b.bins, a.stretched(stretch, side), b.stretched(stretch, -side), side)
@@ -237,7 +248,8 @@ class Magnitudes:
     def _drawn(self) -> dict[Any, Drawn]:
         problem, drawn = self.problem, {}
         rng = np.random.default_rng(0)  # a result always gives the same intervals
-        for key, known in self.identified.items():
+        for key in problem.estimates:
+            known = problem.is_identified(key)
             cdf = np.where(known, self.bands.cdf[key].estimate(problem.thresholds), np.nan)
             information = problem.information.get(key, Information())
             drawn[key] = Drawn(
@@ -245,7 +257,7 @@ class Magnitudes:
                 cdf=cdf[known],
                 deviations=(problem.draws[key] - problem.estimates[key])[:, known],
                 precision=problem.precisions[key],
-                rows=information.effective,
+                df=max(min(information.df, information.effective - 1), 1),
                 inflation=np.sqrt(information.shortfall),
                 unseen=rng.permutation(_unseen_weights(self._n_draws)),
             )
@@ -284,12 +296,14 @@ def _joint_critical_value(draws: Sequence[Array]) -> Callable[[float], float]:
 
     It lies between that for one number and Bonferroni's, which lopsided draws would pass.
     """
-    maxima = np.max([maximal_t(d - d.mean(axis=0), d.std(axis=0)) for d in draws], axis=0)
-    count = sum(each.shape[1] for each in draws)
+    stacked = np.hstack(draws)
+    stacked /= np.abs(stacked).max() or 1  # so that the outcome's unit does not matter
+    maxima = maximal_t(stacked - stacked.mean(axis=0), stacked.std(axis=0))
+    n_draws, count = stacked.shape
 
     def at(level: float) -> float:
         least, most = -special.ndtri((1 - level) / 2 / np.array([1, count]))
-        drawn = monte_carlo_critical_value(maxima, max(level, 1 / len(maxima)))
+        drawn = monte_carlo_critical_value(maxima, np.clip(level, 1 / n_draws, 1 - 1 / n_draws))
         return float(np.clip(drawn, least, most))
 
     return at
@@ -333,7 +347,7 @@ class _ValueShares:
             estimate=np.where(can_hold & ~is_own, np.nan, share),
             noise=noise,
             sizes=sizes,
-            excess=np.maximum(variance - spread / sizes, 0),
+            excess=np.maximum(variance - spread / sizes, 0) + drawn.precision.unseen[at + 1],
             df=drawn.precision.df,
         )
 
