@@ -161,13 +161,13 @@ def test_fonts_are_truetype_and_the_settings_stay(survey, tmp_path):
     assert dict(plt.rcParams) == before
 
 
-def test_a_file_of_many_pages_keeps_its_text(survey, tmp_path):
-    if not shutil.which("pdftotext"):
-        pytest.skip("pdftotext is not installed")
+def test_a_file_of_many_pages_has_sound_fonts(survey, tmp_path):
+    if not shutil.which("pdftoppm"):
+        pytest.skip("pdftoppm is not installed")
     with PdfPages(tmp_path / "pages.pdf") as pages:
         pages.savefig(dq.quantiles(survey, "y", **QUICK).plot(panels="cdf"))
-    text = subprocess.check_output(["pdftotext", tmp_path / "pages.pdf", "-"], encoding="utf-8")
-    assert "Share at or below" in text
+    drawn = subprocess.run(["pdftoppm", "-r", "20", tmp_path / "pages.pdf"], capture_output=True)
+    assert (drawn.returncode, drawn.stderr) == (0, b"")
 
 
 def test_groups_and_marks_differ_in_grey(survey):
@@ -260,3 +260,15 @@ def test_long_names_of_categories_stay_apart_and_squeeze_no_panel(survey):
     assert min(ax.bbox.height for ax in figure.axes) > 1.5 * figure.dpi
     for axis in (figure.axes[0].xaxis, figure.axes[1].yaxis):
         assert len({tick.get_text() for tick in axis.get_ticklabels()}) == 16
+
+
+def test_what_is_not_identified_has_no_line_and_no_number(survey):
+    data = survey.assign(ended=survey["y"] <= 2, y=np.minimum(survey["y"], 2))
+    fit = dq.duration_effect(data, "y", "g", event="ended", **QUICK)
+    figure = fit.plot()
+    assert "the data do not identify it" in words_in(figure)
+    (estimate,) = estimates_in(figure.axes[3])
+    assert max(line[:, 0].max() for line in estimate.get_segments() if len(line)) < 0.9
+    table = dq.table(fit, at=0.9)
+    assert table.iloc[0, 0] == "n/a [-inf, inf]"
+    assert "n/a where the data do not identify it" in table.attrs["note"]

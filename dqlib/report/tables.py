@@ -161,6 +161,10 @@ def hypothesis_table(subject: Subject) -> Table:
         ("Direct test", f"at {100 * (1 - subject.level):.3g}%", cells(direct, verdict)),
     ]
     note = "A hypothesis that is not rejected has not been shown to be true."
+    if len(direct) > 1:
+        note += (
+            f" Each p-value stands on its own, and does not allow for the {len(direct)} effects."
+        )
     if any(tests["constant"].reject for tests in direct.values()):
         note += " A floor, or an outcome that moves in steps, can alone reject the same difference."
     if subject.inference == "paper":
