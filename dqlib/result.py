@@ -212,7 +212,10 @@ class Result:
 
     @property
     def dropped(self) -> Mapping[str, int]:
-        """Rows left out, by reason. A row that lacks two columns counts under both."""
+        """Rows left out, by reason: a missing value, a weight of zero, `subset` or `overlap`.
+
+        A row that lacks two columns counts under both.
+        """
         return Named(self.record.dropped)
 
     @property
