@@ -111,9 +111,11 @@ seed : int, optional
     Give one to get the same bands again. Without it, one is drawn and kept as `seed`.
 """,
     "overlap": """
-overlap : {"raise", "drop"}
+overlap : {"raise", "drop", "trim"}
     What to do with rows whose covariates are unlike those of any row in a group that the model
     is fitted on: stop and say so, or drop them, which changes whom the result describes.
+    "trim" drops them, and also the rows whose covariates such a group hardly has: those whose
+    estimated chance of being in it is below 0.1, or below a fifth of its share if that is less.
 """,
     "running": """
 n_jobs : int, optional

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -77,6 +77,25 @@ class Sampling:
     widened: bool = False  # the draws make up for what a bootstrap of few units understates
 
 
+class Finding(NamedTuple):
+    """A row of `Result.diagnostics`."""
+
+    check: str
+    name: str
+    value: float
+    passed: bool
+
+
+class Comparison(NamedTuple):
+    """A fitted group beside the others whom its model predicts for, as the picture shows them."""
+
+    group: str
+    #: Histograms, on equal bars from 0 to 1, of the chance of being in the group.
+    members: Sequence[float]
+    others: Sequence[float]
+    balance: Mapping[str, float]  # the standardised differences of the least balanced covariates
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Origin:
     """The call and the rows behind a result. They stay in memory: no file or pickle has them."""
@@ -124,6 +143,8 @@ class Record:
     cells: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     predicted: Sequence[Any] = ()  # the distributions that are a model's, and not observed
     variable_labels: Mapping[str, str] = field(default_factory=dict)  # of the columns used
+    findings: Sequence[Finding] = ()  # of the checks of overlap and of the model
+    comparisons: Sequence[Comparison] = ()
     origin: Origin | None = None
 
     def noting(self, *, warnings: Iterable[Note] = (), remarks: Iterable[Note] = ()) -> "Record":
@@ -167,6 +188,8 @@ class Record:
             "variable_labels": dict(self.variable_labels),
             "sampling": asdict(self.sampling),
             "cells": dict(self.cells),
+            "findings": self.findings,
+            "comparisons": self.comparisons,
             **{name: getattr(self, name) for name in PLAIN},
         }
         seen = {f"values_{keys.index(k)}": values for k, values in (observed.by_key or {}).items()}
@@ -201,6 +224,8 @@ class Record:
             wording=Wording(**header["wording"]),
             sampling=Sampling(**header["sampling"]),
             cells={key: tuple(cell) for key, cell in header["cells"].items()},
+            findings=[Finding(*each) for each in header["findings"]],
+            comparisons=[Comparison(*each) for each in header["comparisons"]],
             **{name: header[name] for name in PLAIN},
         )
 

@@ -25,7 +25,7 @@ from dqlib.errors import Arguments, InputError, Note, Returned, check_choice, wa
 from dqlib.files import saved
 from dqlib.names import Named
 from dqlib.parameters import explained
-from dqlib.record import Record
+from dqlib.record import Finding, Record
 from dqlib.report import layout, magnitudes, tables
 from dqlib.report.cautions import cautions, remarks
 from dqlib.report.describe import describe
@@ -502,6 +502,32 @@ class Result:
         if not isinstance(jointly, bool | np.bool_):
             raise InputError(f"jointly={jointly!r} must be True or False.")
         return _test_table(self._tests.adjusted if jointly else self._tests.direct)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """The figures behind the checks of the groups' overlap and of the model's fit.
+
+        A check that fails also gives a warning. One that passes says nothing of confounding by
+        what the covariates leave out.
+
+        Returns
+        -------
+        DataFrame
+            The columns `check` ("overlap" or "model"), `name`, `value` and `passed`. The name
+            gives a group, a distribution or an effect, and then the figure. Its figures pass or
+            fail together. There are no rows if the analysis has no model, or if the result was
+            saved by an earlier release.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantile_effect(
+        ...     dq.example_data(), "visits", "deductible", covariates="health", draws=200, seed=1
+        ... )
+        >>> fit.diagnostics().groupby("check")["passed"].all().to_dict()
+        {'model': True, 'overlap': True}
+        """
+        table = pd.DataFrame(list(self.record.findings), columns=Finding._fields)
+        return table.astype({"value": float, "passed": bool})
 
     @_replaceable
     def replace(

@@ -32,6 +32,7 @@ def test_order_scale_and_redundancy_change_no_estimate(survey, model, seed, scal
 
 @pytest.mark.parametrize("scheme", BOOTSTRAPS)
 @pytest.mark.parametrize("estimand", ["quantiles", "effect"])
+@pytest.mark.filterwarnings("ignore:The model does not fit")  # copies pass for a large sample
 def test_copies_within_clusters_leave_the_band_as_wide(survey, scheme, estimand):
     def fit(data, **options):
         options |= {"bootstrap": scheme, "draws": 200, "seed": 1}

@@ -49,7 +49,8 @@ def assert_alike(short, long):
     assert_same(short, long, atol=1e-6)
     np.testing.assert_array_equal(short.thresholds, long.thresholds)
     assert (short.n_obs, dict(short.dropped)) == (long.n_obs, dict(long.dropped))
-    assert short.record.warnings == long.record.warnings
+    for ours, theirs in zip(short.record.warnings, long.record.warnings, strict=True):
+        assert ours == theirs or ours.code == theirs.code == "misfit"  # its figures are drawn
     assert short.record.remarks == long.record.remarks
     assert short.record.reliable_range == pytest.approx(long.record.reliable_range)
     ours, theirs = short.record.observed, long.record.observed

@@ -36,6 +36,7 @@ def test_bands_from_the_authors_draws():
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.filterwarnings("ignore:The model does not fit")  # Poisson regression does not
 def test_every_model_on_the_rand_experiment(model):
     data = sm.datasets.randhie.load_pandas().data
     data["w"] = 1 + np.arange(len(data)) % 3
@@ -52,6 +53,7 @@ def test_every_model_on_the_rand_experiment(model):
 
 @pytest.mark.filterwarnings("ignore:Dropped 21 rows")
 @pytest.mark.parametrize("name", ["poisson", "distribution_regression", "at_least_one_visit"])
+@pytest.mark.filterwarnings("ignore:The model does not fit")  # Poisson regression does not
 def test_oregon(oregon, name):
     ref, data = reference("oregon")[name], oregon.table
     settings = datasets.oregon_settings(oregon, "doc_num_mod_12m") | {

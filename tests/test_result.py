@@ -205,6 +205,7 @@ def test_from_draws_rebuilds_a_fit(fit):
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
 
 
+@pytest.mark.filterwarnings("ignore:The model does not fit")  # Poisson regression does not
 def test_compare_has_power_and_knows_equal_fits(survey):
     def fit(model, data=survey, seed=1):
         return dq.quantile_effect(data, "y", "g", covariates="c", model=model, seed=seed, draws=199)

@@ -64,6 +64,7 @@ def test_a_draw_is_the_estimate_under_its_weights(survey, model):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.filterwarnings("ignore:The model does not fit")  # the draws barely vary
 def test_the_multiplier_bootstrap_is_the_derivative_of_the_refit(survey, model, monkeypatch):
     from dqlib.resampling.bootstrap import Bootstrap
 

@@ -1,18 +1,22 @@
 """The part of a plan that is shared by the analyses that average a model over covariates."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from dqlib.analysis.call import Call
+from dqlib.analysis.checks import Checks
+from dqlib.analysis.checks.trimming import TRIMMED, Trimming
 from dqlib.analysis.pipeline import Distribution, Plan
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, Note, check_size
-from dqlib.estimators.averages import Averages, Combine, Fitting
+from dqlib.estimators.averages import Combine, Fitting
 from dqlib.estimators.cells import Average, Cells
+from dqlib.estimators.interface import Estimator
 from dqlib.limits import MAX_COUNT
+from dqlib.record import Wording
 from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.sample import columns
 from dqlib.sample.rows import Request, Sample, build_sample
@@ -27,31 +31,38 @@ class Averaging:
     averages: Mapping[Any, Average]
     cells: Mapping[Any, Cells]
     warnings: Sequence[Note]
+    checks: Checks | None  # if there is a model to check
+    whom: str = ""  # the people whom the result describes, if some were trimmed
 
     @classmethod
     def of(
         cls, call: Call, request: Request, averages_in: Callable[[Sample], Mapping[Any, Average]]
     ) -> "Averaging":
-        """Dropping rows can take a category from another group, so it repeats until all overlap."""
+        """Leave out the rows that `overlap` says to. Each round can uncover more of them."""
         culprits: dict[str, None] = {}
-        outside = np.zeros(len(request.data), dtype=bool)
         refits = call.model != "poisson" and call.scheme.name != "multiplier"
+        outside, trimmed = np.zeros((2, len(request.data)), dtype=bool)
+        trimming = Trimming() if call.overlap == "trim" else None
         while True:
-            sample = build_sample(request, left_out={"no overlap": outside})
+            sample = build_sample(request, left_out={"no overlap": outside, TRIMMED: trimmed})
             averages = averages_in(sample)
             cells = {
                 key: Cells.of(sample.design, a, call.model, refits=refits)
                 for key, a in averages.items()
             }
-            lacking = [each for each in cells.values() if each.outside is not None]
-            if not lacking:
+            has_model = sample.design is not None or any(each.bases for each in cells.values())
+            checks = Checks(call, request, sample, averages) if has_model else None
+            if lacking := [each for each in cells.values() if each.outside is not None]:
+                culprits |= {each.culprits: None for each in lacking}
+                bad = np.zeros(len(sample.rows), dtype=bool)
+                for each in lacking:
+                    bad[each.outside] = True
+                _check_droppable(sample, bad, " and ".join(culprits), call.overlap)
+                outside[sample.rows[bad]] = True
+            elif checks and trimming and (rows := trimming.next_rows(sample, checks.overlaps)).size:
+                trimmed[rows] = True
+            else:
                 break
-            culprits |= {each.culprits: None for each in lacking}
-            bad = np.zeros(len(sample.rows), dtype=bool)
-            for each in lacking:
-                bad[each.outside] = True
-            _check_droppable(sample, bad, " and ".join(culprits), call.overlap)
-            outside[sample.rows[bad]] = True
         if call.model.startswith("poisson"):
             _check_counts(sample, call.model)
         dropped = (
@@ -59,18 +70,33 @@ class Averaging:
             f"{' and '.join(culprits)}. The result describes the remaining rows."
         )
         warnings = [Note("rows-dropped", dropped)] if culprits else []
-        return cls(call=call, sample=sample, averages=averages, cells=cells, warnings=warnings)
+        whom = ""
+        if trimming and trimmed.any():
+            whom = trimming.whom(sample)
+            warnings.append(Note("trimmed", f"{trimming.rule(sample)} {whom}"))
+        return cls(
+            call=call,
+            sample=sample,
+            averages=averages,
+            cells=cells,
+            warnings=warnings,
+            checks=checks,
+            whom=whom,
+        )
 
-    def plan(self, *, warnings: Sequence[Note] = (), **rest: Any) -> Plan:
+    def plan(self, *, wording: Wording, warnings: Sequence[Note] = (), **rest: Any) -> Plan:
         """The plan that estimates these averages. The analysis gives the `rest` of its fields."""
         has_regression = any(each.bases for each in self.cells.values())
         is_poisson = self.call.model == "poisson"
+        population = f"{wording.population} {self.whom.replace('$', '$$')}".strip()
         shared: dict[str, Any] = {
+            "wording": replace(wording, population=population),
             "sample": self.sample,
             "estimator": self.estimator,
             "distributions": {
                 key: self.distribution(a.fit, key) for key, a in self.averages.items()
             },
+            "review": self.checks.review if self.checks else None,
             "warnings": [*self.warnings, *warnings],
             "sees": "values" if is_poisson else "thresholds",
             "ends": (0.0, np.inf) if is_poisson and has_regression else None,
@@ -98,7 +124,7 @@ class Averaging:
 
     def estimator(
         self, thresholds: Array, bootstrap: Bootstrap, combine: Combine | None = None
-    ) -> Averages:
+    ) -> Estimator:
         """Fit the models on the sample."""
         call = self.call
         # Only a bootstrap of our own, on the default grid, may linearise the far tails.
@@ -117,7 +143,8 @@ class Averaging:
             progress=call.progress,
             refit_range=call.quantile_range if spares_tails else None,
         )
-        return fitting.estimator(combine)
+        averages = fitting.estimator(combine)
+        return self.checks.corrected(averages, fitting) if self.checks else averages
 
 
 def require_covariates(sample: Sample, analysis: str) -> None:

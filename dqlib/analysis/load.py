@@ -113,6 +113,8 @@ def _to_version_3(header: saved.Header) -> saved.Header:
         "terms": {},
         "cells": {},
         "sizes": [size | {"shortfall": _shortfall(header, size)} for size in header["sizes"]],
+        "findings": [],
+        "comparisons": [],
         "parametric": is_parametric and header["version"] == 2,  # version 1 does not say
     }
 

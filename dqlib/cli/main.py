@@ -207,7 +207,7 @@ def _inference(add: Add) -> None:
     add("--thresholds", help="a count, or a list: '[0, 1, 2]'")
     add("--support", help="auto (default), integers, observed, continuous, or a list")
     add("--shape", help="rearrange (default), isotonic, intersect, or a number from 0 to 1")
-    add("--overlap", help="raise (default) or drop")
+    add("--overlap", help="raise (default), drop or trim")
     add("--jobs", type=int, dest="n_jobs", metavar="N", help="cores to use (default: all)")
 
 

@@ -14,10 +14,33 @@ from dqlib.errors import InferenceWarning, InputError, warn
 from dqlib.notebook import as_value, blocks, own_data, script
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import print_options, print_table, write_outputs
-from dqlib.report import describe, methods, tables, verdict
+from dqlib.report import describe, methods, overlap, tables, verdict
 from dqlib.report.phrases import paragraph, paragraphs
 from dqlib.result import BAND_OPTIONS, Result
 from dqlib.sample import columns
+
+ON_CHECKS = {
+    "overlap": "A person has few counterparts in a group if it is under a tenth as common among "
+    "people like them as it is overall. The check fails if many people have few, or none.",
+    "model": "The correction is how far a model with more curves and interactions would move a "
+    "share. The check fails if that is both significant and large beside the standard error.",
+}
+UNSEEN = (
+    "They look only at the covariates that were given. If the groups differ in something else that "
+    "affects the outcome, the result is confounded, whatever the checks say."
+)
+
+
+def _by_subject(findings: pd.DataFrame) -> pd.DataFrame:
+    """One check's rows of `Result.diagnostics`, with a column for each figure."""
+    table: dict[str, dict[str, Any]] = {}
+    for _, name, value, passed in findings.itertuples(index=False):
+        subject, _, figure = name.rpartition(": ")
+        row = table.setdefault(subject, {"check": "passed"})
+        row[figure] = f"{value:.3f}"
+        if not passed:
+            row["check"] = "failed"
+    return pd.DataFrame.from_dict(table, orient="index").fillna("")
 
 
 class Log:
@@ -133,8 +156,21 @@ class Report:
         if self._fit.record.covariates:
             display(blocks.text(self._subject.say(self._subject.wording.overlap), "Covariates"))
             display(blocks.table(self._sample.overlap(), "covariate"))
+        self._diagnostics()
         if self._refinement and not methods.refinement_matters(self._refinement):
             display(blocks.text(methods.on_refinement(self._refinement), "Refined bands"))
+
+    def _diagnostics(self) -> None:
+        if comparisons := self._fit.record.comparisons:
+            figure = overlap.draw_overlap(comparisons)
+            display(blocks.picture(figure, "Overlap and the covariates' balance"))
+            display(blocks.text(overlap.HOW_TO_READ, "Overlap and balance"))
+        found = self._fit.diagnostics()
+        for check, rows in found.groupby("check", sort=False):
+            display(blocks.text(ON_CHECKS.get(check, ""), f"The check of the {check}"))
+            display(blocks.table(_by_subject(rows), ""))
+        if self._fit.record.covariates:
+            display(blocks.text(UNSEEN, "What the checks cannot see"))
 
     def methods(self) -> None:
         covariates = self._origin.arguments.get("covariates")

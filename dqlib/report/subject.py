@@ -381,6 +381,8 @@ class Subject:
             return self.mention(self._over) + (" in each subgroup" if self.record.cells else "")
         if self.record.cells:
             return "each subgroup"
+        if any(note.code == "trimmed" for note in self.record.warnings):
+            return "the trimmed sample"
         return "the whole subset" if self.record.subset else "the whole sample"
 
     def is_adjusted(self, key: Any) -> bool:

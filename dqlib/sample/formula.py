@@ -23,7 +23,7 @@ from dqlib.errors import InputError, check_size, listing
 from dqlib.estimators.cells import Design
 from dqlib.limits import MAX_COLUMNS, MAX_STORED, MAX_WORKING
 from dqlib.names import fold, resolve
-from dqlib.sample import columns, syntax
+from dqlib.sample import columns, splines, syntax
 
 SETTINGS = {"output": "sparse", "ensure_full_rank": False, "na_action": "ignore"}
 #: Frequencies that sum to more are scaled down in proportion before rows are repeated by them.
@@ -198,7 +198,7 @@ def _count_categories(column: pd.Series) -> int:
 
 def _bounded(name: str) -> Callable[..., Any]:
     """One of formulaic's transforms, refused before it builds more columns than the limit."""
-    transform = TRANSFORMS[name]
+    transform = splines.bs if name == "bs" else TRANSFORMS[name]
     signature = inspect.signature(transform)
 
     @wraps(transform)  # with the mark by which formulaic knows to keep a spline's knots
