@@ -245,18 +245,20 @@ def test_the_explorer_waits_for_its_button_and_then_states_a_verdict(sessions):
     assert "does not show an effect" in run(["sliders.update()"], scope)
 
 
-def test_the_explorer_draws_a_new_sample_each_time_and_does_not_warn(sessions):
-    """A warning is an error in these tests."""
+def test_the_explorer_draws_a_new_sample_each_time(sessions, monkeypatch):
     (live,) = cells(LESSONS["1"], "live")
     scope = dict(sessions["1"])
     run([live.source.replace("widgets.interactive", "sliders = widgets.interactive")], scope)
-    settings = {"n": min(scope["sliders"].children[0].options)}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sessions["1"], "draw", draw := Mock())
-        for nudged in (0, 0, 0.6):
-            run([f"explore(**{settings | {'nudged': nudged}})"], scope)
-    first, second, _ = (call.args[0].estimates["control"] for call in draw.stages.call_args_list)
+    monkeypatch.setitem(sessions["1"], "draw", draw := Mock())
+    run(["sliders.update()", "sliders.update()"], scope)
+    first, second = (call.args[0].estimates["control"] for call in draw.stages.call_args_list)
     assert not np.array_equal(first, second)
+
+
+@pytest.mark.filterwarnings("error::dqlib.InferenceWarning")
+def test_the_explorer_tells_of_a_small_sample_in_the_lessons_own_words(sessions):
+    assert "Few people lie in a tail" in run(["explore(n=100, seed=0)"], dict(sessions["1"]))
+    assert "Few people" not in run(["explore(n=1600, seed=0)"], dict(sessions["1"]))
 
 
 def test_a_failed_check_does_not_show_its_own_source():
