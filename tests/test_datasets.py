@@ -73,7 +73,7 @@ def test_the_interviewer_rule_comes_before_the_count_of_scores():
     raw.loc[blank, "interviewer_7years"] = " "
     after = datasets.cpp_sample(raw, "7years", stand_in=False)
     assert list(after.outcome.index) == list(before.outcome.index.drop(lonely))
-    assert after.table.at[blank, "interviewer"] == "(blank)"
+    assert after.table.at[blank, "interviewer"] == "(unnamed)"
 
 
 @pytest.mark.parametrize(("months", "weights", "gap"), [(9, "W1C0", 0.055), (24, "W2C0", 0.383)])

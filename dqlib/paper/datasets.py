@@ -123,7 +123,7 @@ def _interviewers(column: pd.Series) -> pd.Series:
     """Text names an interviewer whatever it says: the authors' R code keeps a blank one too."""
     if pd.api.types.is_numeric_dtype(column):
         return column
-    return column.astype("string").fillna("").str.strip().replace("", "(blank)").astype(object)
+    return column.astype("string").fillna("").str.strip().replace("", "(unnamed)").astype(object)
 
 
 def _blank_as_missing(column: pd.Series) -> pd.Series:
