@@ -1,15 +1,19 @@
 """python -m benchmarks.non_answers: the table of docs/missing-answers.md.
 
 Columns are simulated without codes, to count false alarms, and with codes, to count those found.
+The last lines count the false alarms of the warning that a table looks aggregated.
 """
 
 import sys
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from dqlib.bands.steps import Array
+from dqlib.sample.design import weight_cautions
 from dqlib.sample.non_answers import suspect_codes
+from dqlib.sample.rows import Request, build_sample
 
 COLUMNS, SIZES, CODED_SHARE = 400, (100, 1000, 10_000), 0.03
 Draw = Callable[[np.random.Generator, int], Array]
@@ -60,6 +64,14 @@ def rates(draw: Draw, codes: list[int], rows: int, rng: np.random.Generator) -> 
     return alarms / COLUMNS, found / COLUMNS
 
 
+def is_taken_for_a_table(size: int, rng: np.random.Generator) -> bool:
+    """People in two groups, with a rating from 1 to 5 and sampling weights that are whole."""
+    weights = rng.integers(20, 200, size)
+    people = {"y": rng.binomial(4, 0.5, size) + 1, "g": np.arange(size) % 2, "w": weights}
+    request = Request(data=pd.DataFrame(people), outcome="y", groups={"group": "g"}, weights="w")
+    return bool(weight_cautions(request, build_sample(request), has_replicates=False))
+
+
 def main(seed: int) -> None:
     rng = np.random.default_rng(seed)
     sizes = " / ".join(f"{size:,}" for size in SIZES)
@@ -68,6 +80,9 @@ def main(seed: int) -> None:
         measured = 100 * np.array([rates(draw, codes, size, rng) for size in SIZES])
         alarms, found = (" / ".join(f"{rate:.0f}" for rate in each) for each in measured.T)
         print(f"| {name} | {', '.join(map(str, codes))} | {alarms} | {found} |")
+    for size in (10, 30, 100):
+        alarms = np.mean([is_taken_for_a_table(size, rng) for _ in range(COLUMNS)])
+        print(f"{size} weighted people are taken for a table of counts in {alarms:.1%} of samples.")
 
 
 if __name__ == "__main__":

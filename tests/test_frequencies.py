@@ -166,6 +166,11 @@ def test_counts_in_the_millions(table, bootstrap, strata):
     assert np.mean(errors(vast) / errors(small)) == pytest.approx(0.01, rel=0.2)
 
 
+def test_a_subgroup_may_be_one_row_of_the_table():
+    cells = {"y": [0, 1, 0, 1, 0, 1, 1], "g": [0, 0, 1, 1, 0, 0, 1], "z": [0, 0, 0, 0, 1, 1, 1]}
+    assert effect(pd.DataFrame(cells).assign(n=50), by="z", frequencies="n", seed=1).n_obs == 350
+
+
 def test_fits_on_other_counts_are_not_paired(table, tmp_path):
     options = {"frequencies": "n", "covariates": "x", "draws": 50, "seed": 1}
     fit = effect(table, **options)

@@ -19,7 +19,9 @@ from dqlib.sample.labels import find_value, labels_of
 #: The most values of one column that a subset's description lists.
 MOST_LISTED = 6
 SIGNS = {">=": ge, "<=": le, "!=": ne, ">": gt, "<": lt}
-CONDITION = re.compile(r"(.+?)\s*(>=|<=|!=|==|=|>|<)\s*(.+)")
+#: A plain "=" goes first, since a column's name may hold a sign, as in "age>65=yes".
+EQUALITY = re.compile(r"([^=]*?[^=<>!\s])\s*(==?)\s*(.+)")
+COMPARISON = re.compile(r"(.+?)\s*(>=|<=|!=|>|<)\s*(.+)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +48,12 @@ def parse_conditions(typed: Iterable[str]) -> dict[str, Any]:
     --------
     >>> parse_conditions(["race=White,Black", "age >= 65"])
     {'race': ['White', 'Black'], 'age': {'>=': ['65']}}
+    >>> parse_conditions(["age>65=yes", "income=<5000"])
+    {'age>65': ['yes'], 'income': ['<5000']}
     """
     subset: dict[str, dict[str, list[str]]] = {}
     for condition in typed:
-        found = CONDITION.fullmatch(condition.strip())
+        found = EQUALITY.fullmatch(condition.strip()) or COMPARISON.fullmatch(condition.strip())
         sign = found[2].replace("==", "=") if found else ""
         values = split_items(found[3]) if found else []
         if not (found and values) or (len(values) > 1 and sign not in ("=", "!=")):
