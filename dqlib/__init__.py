@@ -6,6 +6,8 @@ The method is that of Chernozhukov, Fernández-Val, Melly and Wüthrich (2020).
 from dqlib.analysis.compare import compare
 from dqlib.analysis.complier_effect import complier_effect
 from dqlib.analysis.decompose import decompose
+from dqlib.analysis.did_effect import did_effect
+from dqlib.analysis.discontinuity_effect import discontinuity_effect
 from dqlib.analysis.duration_effect import duration_effect
 from dqlib.analysis.from_draws import from_draws
 from dqlib.analysis.from_estimator import from_estimator
@@ -28,6 +30,8 @@ __all__ = [
     "compare",
     "complier_effect",
     "decompose",
+    "did_effect",
+    "discontinuity_effect",
     "duration_effect",
     "example_data",
     "from_draws",

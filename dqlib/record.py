@@ -96,6 +96,19 @@ class Comparison(NamedTuple):
     balance: Mapping[str, float]  # the standardised differences of the least balanced covariates
 
 
+class Profile(NamedTuple):
+    """Shares along a running variable, as the picture of a discontinuity shows them.
+
+    Each share is three lists: its value in each bin, and its fitted curves below and above the
+    cutoff, at evenly spaced scores.
+    """
+
+    ends: Sequence[float]  # the lowest score, the cutoff and the highest
+    scores: Sequence[float]  # the mean in each bin
+    shares: Mapping[str, Sequence[Sequence[float]]]  # at or below some of the outcome's values
+    treated: Sequence[Sequence[float]] | None  # in a fuzzy design
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Origin:
     """The call and the rows behind a result. They stay in memory: no file or pickle has them."""
@@ -143,8 +156,9 @@ class Record:
     cells: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     predicted: Sequence[Any] = ()  # the distributions that are a model's, and not observed
     variable_labels: Mapping[str, str] = field(default_factory=dict)  # of the columns used
-    findings: Sequence[Finding] = ()  # of the checks of overlap and of the model
+    findings: Sequence[Finding] = ()  # of the checks, such as that of overlap
     comparisons: Sequence[Comparison] = ()
+    profile: Profile | None = None
     origin: Origin | None = None
 
     def noting(self, *, warnings: Iterable[Note] = (), remarks: Iterable[Note] = ()) -> "Record":
@@ -190,6 +204,7 @@ class Record:
             "cells": dict(self.cells),
             "findings": self.findings,
             "comparisons": self.comparisons,
+            "profile": self.profile,
             **{name: getattr(self, name) for name in PLAIN},
         }
         seen = {f"values_{keys.index(k)}": values for k, values in (observed.by_key or {}).items()}
@@ -226,6 +241,7 @@ class Record:
             cells={key: tuple(cell) for key, cell in header["cells"].items()},
             findings=[Finding(*each) for each in header["findings"]],
             comparisons=[Comparison(*each) for each in header["comparisons"]],
+            profile=Profile(*header["profile"]) if header["profile"] else None,
             **{name: header[name] for name in PLAIN},
         )
 

@@ -504,7 +504,7 @@ class Result:
         return _test_table(self._tests.adjusted if jointly else self._tests.direct)
 
     def diagnostics(self) -> pd.DataFrame:
-        """The figures behind the checks of the groups' overlap and of the model's fit.
+        """The figures behind the checks: of overlap, a model's fit, a placebo or a first stage.
 
         A check that fails also gives a warning. One that passes says nothing of confounding by
         what the covariates leave out.
@@ -512,9 +512,9 @@ class Result:
         Returns
         -------
         DataFrame
-            The columns `check` ("overlap" or "model"), `name`, `value` and `passed`. The name
-            gives a group, a distribution or an effect, and then the figure. Its figures pass or
-            fail together. There are no rows if the analysis has no model, or if the result was
+            The columns `check` ("overlap", "model", "placebo" or "first stage"), `name`, `value`
+            and `passed`. The name gives what is checked, and then the figure. Its figures pass or
+            fail together. There are no rows if the analysis has no check, or if the result was
             saved by an earlier release.
 
         Examples
@@ -631,8 +631,9 @@ class Result:
 
         Parameters
         ----------
-        panels : {"effects", "cdf_effects", "quantile", "cdf"} or a list of them, optional
+        panels : {"effects", "cdf_effects", "quantile", "cdf", "running"} or a list, optional
             Draw only these. They go by the names of the members that they show.
+            "running" is a discontinuity's shares against its running variable.
         effect : a key of `effects`, optional
             Draw this effect, and no other.
         titles : bool, default True

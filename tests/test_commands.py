@@ -218,3 +218,46 @@ def test_a_picture_needs_no_argument_that_colab_lacks(monkeypatch):
     monkeypatch.setattr(blocks, "Image", old_image)
     _, metadata = blocks.picture(plt.figure(), "A figure")._repr_mimebundle_()
     assert metadata["image/png"]["alt"] == "A figure"
+
+
+@pytest.mark.parametrize(
+    ("options", "analysis", "arguments", "said"),
+    [
+        (
+            "--group g --period t --before 2019 --treated 0 --model probit",
+            dq.did_effect,
+            {"group": "g", "period": "t", "before": 2019, "treated": 0, "model": "probit"},
+            "A placebo test finds no difference",
+        ),
+        (
+            "--running x --cutoff -0.5 --bandwidth 2 --treated below --treatment d",
+            dq.discontinuity_effect,
+            {"running": "x", "cutoff": -0.5, "bandwidth": 2, "treated": "below", "treatment": "d"},
+            "nothing but the treatment jumps",
+        ),
+        (
+            "--group g --event d",
+            dq.duration_effect,
+            {"group": "g", "event": "d"},
+            "independent censoring",
+        ),
+    ],
+    ids=["did", "cutoff", "duration"],
+)
+def test_analyze_runs_each_design(tmp_path, options, analysis, arguments, said):
+    i = np.arange(3000)
+    data = pd.DataFrame({"y": i % 7, "g": i % 2, "t": 2018 + i % 3, "x": i / 750 - 2, "spare": 0})
+    data["d"] = 1 * ((data["x"] < -0.5) ^ (i % 11 == 0))
+    data.to_csv(file := tmp_path / "data.csv", index=False)
+    shared = f"--outcome y --inference refined --draws 200 --seed 1 {options}"
+    assert main(["analyze", str(file), *shared.split(), "--out", str(tmp_path)]) == 0
+    direct = analysis(data, "y", inference="refined", draws=200, seed=1, **arguments)
+    assert_same(dq.load(tmp_path / "result.dq"), direct, "draws")
+    page = " ".join((tmp_path / "analysis.html").read_text().split())
+    assert said in page
+    assert analysis.__name__ in page
+
+
+def test_an_earlier_templates_own_variables_are_not_taken_for_a_design():
+    variables = {"outcome": "y", "group": "g", "period": 2020, "treated": [True, False]}
+    assert own_data.choose(variables) == ("quantile_effect", {"outcome": "y", "group": "g"})

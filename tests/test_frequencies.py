@@ -113,6 +113,7 @@ def test_with_clusters_or_replicates_the_draws_are_the_same(table, design):
         (dq.quantile_effect, {"group": "g", "by": "z"}),
         (dq.duration_effect, {"group": "g", "event": "z", "inference": "refined"}),
         (dq.from_estimator, {"estimator": shares}),
+        (dq.did_effect, {"group": "g", "period": "z"}),
     ],
 )
 def test_every_analysis(table, analysis, arguments):

@@ -111,6 +111,7 @@ def _to_version_3(header: saved.Header) -> saved.Header:
         "sampling": {"linearised": header["bootstrap"] == "multiplier"},
         "checksums": {},
         "terms": {},
+        "profile": None,
         "cells": {},
         "sizes": [size | {"shortfall": _shortfall(header, size)} for size in header["sizes"]],
         "findings": [],

@@ -131,6 +131,7 @@ def _analyze_flags(parser: ArgumentParser) -> None:
     )
     add("--out", required=True, metavar="DIR", help="where the results go")
     _question(parser.add_argument_group("what to compare").add_argument)
+    _strategies(parser.add_argument_group("before and after, cutoffs, and durations").add_argument)
     _design(parser.add_argument_group("how the sample was drawn").add_argument)
     _inference(parser.add_argument_group("the model and the bands").add_argument)
     _reading(parser.add_argument_group("how to read the file").add_argument)
@@ -172,9 +173,24 @@ def _question(add: Add) -> None:
     )
     add(
         "--analysis",
-        help="quantiles, quantile_effect, decompose, shift_effect or complier_effect "
-        "(default: what the other options call for)",
+        help="quantiles, quantile_effect, decompose, shift_effect, complier_effect, did_effect, "
+        "discontinuity_effect or duration_effect (default: what the other options call for)",
     )
+
+
+def _strategies(add: Add) -> None:
+    add("--period", metavar="T", help="difference-in-differences, with --group, over these periods")
+    add("--before", metavar="VALUE", help="a period without the treatment (default: last but one)")
+    add("--after", metavar="VALUE", help="a period with the treatment (default: the last)")
+    add(
+        "--treated",
+        metavar="VALUE",
+        help="the treated group (default: the last), or side of the cutoff: above (default), below",
+    )
+    add("--running", metavar="X", help="a discontinuity in this score; fuzzy with --treatment")
+    add("--cutoff", type=float, help="the score at which the assignment changes")
+    add("--bandwidth", type=float, help="how far from the cutoff rows are used")
+    add("--event", metavar="E", help="censored durations: 1 where the spell ended, and else 0")
 
 
 def _design(add: Add) -> None:

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dqlib.analysis import complier_effect, decompose, quantile_effect, quantiles, shift_effect
+from dqlib.analysis import (
+    complier_effect,
+    decompose,
+    did_effect,
+    discontinuity_effect,
+    duration_effect,
+    quantile_effect,
+    quantiles,
+    shift_effect,
+)
 from dqlib.analysis.call import Call
 from dqlib.analysis.pipeline import Analysis, prepare
 from dqlib.bands.steps import Array
@@ -25,6 +34,9 @@ MODULES = {
     "decompose": decompose,
     "shift_effect": shift_effect,
     "complier_effect": complier_effect,
+    "did_effect": did_effect,
+    "discontinuity_effect": discontinuity_effect,
+    "duration_effect": duration_effect,
 }
 
 

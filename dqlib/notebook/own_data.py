@@ -29,21 +29,32 @@ ANALYSES = {
     "decompose": (("group", "covariates", "reference"), ("model",)),
     "shift_effect": (("shift", "covariates"), ("model",)),
     "complier_effect": (("group", "instrument"), ("baseline", "covariates", "model")),
+    "did_effect": (("group", "period"), ("treated", "before", "after", "model")),
+    "discontinuity_effect": (("running", "cutoff", "bandwidth"), ("treated", "group")),
+    "duration_effect": (("group", "event"), ("baseline",)),
 }
 SPECIFIC = {name for needed, allowed in ANALYSES.values() for name in (*needed, *allowed)}
 #: Which analysis a parameter calls for; the first that is given decides.
 CLUES = {
+    "period": "did_effect",
+    "running": "discontinuity_effect",
+    "cutoff": "discontinuity_effect",
+    "event": "duration_effect",
     "instrument": "complier_effect",
     "shift": "shift_effect",
     "reference": "decompose",
     "group": "quantile_effect",
 }
 #: The parameters that say what is compared. The others are options.
-QUESTION = ("outcome", "group", "treatment", "instrument", "covariates", "reference", "shift")
+QUESTION = (
+    *("outcome", "group", "treatment", "instrument", "covariates", "reference", "shift"),
+    *("period", "running", "event"),
+)
 #: Parameters that name a column or a group, and so stay as they were typed.
 DESIGN = ("weights", "frequencies", "strata", "cluster")
-COLUMNS = ("outcome", "group", "instrument", "by", *DESIGN, "replicates")
-NAMES = (*COLUMNS, "baseline", "reference", "over")
+ROLES = ("outcome", "group", "instrument", "by", "period", "running", "event")
+COLUMNS = (*ROLES, *DESIGN, "replicates")
+NAMES = (*COLUMNS, "baseline", "reference", "over", "treated", "before", "after")
 #: Copies of the first template look up each of these among their variables, so none can be added.
 PARAMETERS = [
     *("analysis", "outcome", "group", "covariates", "baseline", "reference", "shift", "instrument"),
@@ -52,6 +63,9 @@ PARAMETERS = [
 ]
 FURTHER = ["inference", "strata", "replicates", "replicate_kind", "fay", "subset", "over", "by"]
 FURTHER += ["frequencies", "lonely"]
+#: These count only where all are defined, as a copy of an earlier template may have a variable of
+#: its own called `treated` or `period`.
+STRATEGIES = ["period", "treated", "before", "after", "running", "cutoff", "bandwidth", "event"]
 READING = ("encoding", "delimiter", "decimal", "header", "table", "labels")
 SELECTING = ("missing", "skip", "columns", "recode", "order")
 
@@ -142,7 +156,7 @@ def choose(variables: Mapping[str, Any], names: Collection[Any] = ()) -> tuple[s
     for name in ("cluster", "replicates"):
         if isinstance(given.get(name), str):
             given[name] = _one_or_several(given[name], names)
-    if analysis == "complier_effect":
+    if analysis in ("complier_effect", "discontinuity_effect") and "group" in given:
         given["treatment"] = given.pop("group")
     return analysis, given
 
@@ -154,7 +168,7 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def columns_needed(arguments: Mapping[str, Any], names: list[str]) -> list[str]:
     """Those of a file's columns that a call with these arguments reads."""
     needed = columns_used(arguments.get("covariates"), names)
-    for role in ("outcome", "group", "by", "treatment", "instrument", *DESIGN):
+    for role in (*ROLES, "treatment", *DESIGN):
         given = arguments.get(role, [])
         listed = given if isinstance(given, list) else [given]
         needed += [resolve(name, names, f"{role} column") for name in listed]
@@ -169,7 +183,8 @@ def columns_needed(arguments: Mapping[str, Any], names: list[str]) -> list[str]:
 def _given(variables: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters that have a value, as they are meant."""
     given = {}
-    for name in (*PARAMETERS, *FURTHER):
+    strategies = STRATEGIES if all(name in variables for name in STRATEGIES) else []
+    for name in (*PARAMETERS, *FURTHER, *strategies):
         typed = variables.get(name)
         meant = as_value(typed)
         # A group may be called "None", which a column may not.

@@ -24,6 +24,10 @@ ON_CHECKS = {
     "people like them as it is overall. The check fails if many people have few, or none.",
     "model": "The correction is how far a model with more curves and interactions would move a "
     "share. The check fails if that is both significant and large beside the standard error.",
+    "placebo": "The analysis is repeated between two periods before the treatment. The check fails "
+    "if it finds a difference there.",
+    "first stage": "The jump is in the share treated, towards the treated side. The check fails if "
+    "it is negative, or less than about three standard errors.",
 }
 UNSEEN = (
     "They look only at the covariates that were given. If the groups differ in something else that "

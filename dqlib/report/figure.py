@@ -23,6 +23,7 @@ from dqlib.report.effect_plots import BAND_COLOR, CLEAR_BAND_COLOR, CLEAR_COLOR,
 from dqlib.report.fonts import find_fonts
 from dqlib.report.phrases import brief, p_text, paragraph
 from dqlib.report.plots import draw_band, group_keys, offsets, runs_of
+from dqlib.report.profile import draw_profile, parts_of
 from dqlib.report.style import (
     EFFECT_COLOR,
     FRAME,
@@ -43,6 +44,8 @@ from dqlib.sample.rows import Scale
 #: The kinds of panel go by the members of a `Result` that they show: shares, and then quantiles.
 OF_GROUPS = ("cdf", "quantile")
 OF_EFFECTS = ("cdf_effects", "effects")
+#: A discontinuity also has its shares against the running variable.
+OF_CUTOFF = ("running",)
 #: In inches: a panel's usual width, the least that it needs beside another, and a figure's range.
 USUAL_WIDTH = 5.0
 NARROWEST = 2.7
@@ -79,7 +82,7 @@ def draw_result(
         effects = [resolve(effect, effects, "effect")]
     drawing = Drawing(
         subject=subject,
-        kinds=None if panels is None else _check_kinds(panels, has_effects=bool(effects)),
+        kinds=None if panels is None else _check_kinds(panels, subject),
         effects=effects,
         hull=None if hull is None else bool(hull),
         titles=bool(titles),
@@ -88,10 +91,11 @@ def draw_result(
     return drawing.figure()
 
 
-def _check_kinds(panels: Any, *, has_effects: bool) -> list[str]:
+def _check_kinds(panels: Any, subject: Subject) -> list[str]:
     listed = panels if isinstance(panels, list | tuple) and panels else [panels]
-    kinds = [check_choice("panels", each, (*OF_EFFECTS, *OF_GROUPS)) for each in listed]
-    if not has_effects and set(kinds) & set(OF_EFFECTS):
+    valid = (*OF_EFFECTS, *OF_GROUPS, *(OF_CUTOFF if subject.record.profile else ()))
+    kinds = [check_choice("panels", each, valid) for each in listed]
+    if not subject.contrasts and set(kinds) & set(OF_EFFECTS):
         raise InputError("This result has no effects. Its panels are 'quantile' and 'cdf'.")
     return list(dict.fromkeys(kinds))
 
@@ -115,7 +119,11 @@ class Drawing:
             axes = {}
             for panel in self._axes_order:
                 if panel in self._shown:
-                    axes[panel] = ax = figure.add_subplot(grid[self._shown.index(panel)])
+                    place = self._shown.index(panel)
+                    fills_row = panel.kind == "running" and panel == self._shown[-1]
+                    axes[panel] = ax = figure.add_subplot(
+                        grid[place:] if fills_row else grid[place]
+                    )
                     ax.tick_params(labelsize=points(10))
                     self._draw(panel, ax)
                 else:
@@ -171,7 +179,13 @@ class Drawing:
             for kind in kinds
             if kind in family
         )
-        return list(dict.fromkeys(panels))
+        return [*dict.fromkeys(panels), *self._at_the_cutoff]
+
+    @property
+    def _at_the_cutoff(self) -> list[Panel]:
+        if self.kinds is not None and "running" not in self.kinds:
+            return []
+        return [Panel("running", part) for part in parts_of(self.subject.record.profile)]
 
     @property
     def _axes_order(self) -> list[Panel]:
@@ -182,7 +196,7 @@ class Drawing:
         order += [Panel(kind, name) for name in self.effects for kind in OF_EFFECTS]
         if self.effects and self.subject.is_binary:
             order[2] = Panel("cdf_effects", None)
-        return order
+        return [*order, *self._at_the_cutoff]
 
     @cached_property
     def _grid(self) -> tuple[int, int]:
@@ -255,7 +269,9 @@ class Drawing:
 
     def _draw(self, panel: Panel, ax: Axes) -> None:
         kind, name = panel
-        if self.subject.is_binary and kind in ("cdf", "cdf_effects"):
+        if kind == "running":
+            title, remarks = draw_profile(self.subject, str(name), ax)
+        elif self.subject.is_binary and kind in ("cdf", "cdf_effects"):
             title, remarks = self._draw_binary(ax, of_effects=kind == "cdf_effects")
         elif kind in OF_GROUPS:
             draw = self._draw_cdfs if kind == "cdf" else self._draw_quantiles
@@ -435,6 +451,8 @@ class Drawing:
     def _entries(self) -> dict[str, Artist]:
         subject = self.subject
         band = f"{100 * subject.level:g}% confidence {'interval' if subject.is_binary else 'band'}"
+        if not self._has(*OF_EFFECTS, *OF_GROUPS):
+            return {"Quadratic fit": Line2D([], [], color=EFFECT_COLOR, lw=points(1.4))}
         if not self._has(*OF_EFFECTS) and not subject.is_binary:
             (line,) = group_keys(1)
             return {"Estimate": line, band: Patch(color=group_color(0), alpha=0.3, lw=0)}

@@ -64,7 +64,9 @@ def how_to_read(subject: Subject) -> str:
         f"The dark line is the estimate, and the shade is its {band}.",
         "" if subject.no_verdict else "The band is purple where it excludes zero.",
         *(reversed(sides) if subject.labels else sides),
-        "The last panels show the distributions that are compared.",
+        "Under those are the distributions that are compared, and then the shares near the cutoff."
+        if subject.record.profile
+        else "The last panels show the distributions that are compared.",
         subject.definitions(),
     )
 

@@ -23,6 +23,7 @@ UNDERMINING = (
     *("non-answers", "code-as-amount", "order", "aggregated", "unused-weight"),  # misread columns
     *("poor-overlap", "misfit", "extrapolation", "failed-placebo"),
     *("weak-first-stage", "reversed-jump", "not-a-distribution", "falling", "off-centre"),
+    *("doubtful-order", "empty-cell", "few-values"),
 )
 #: The code of a warning that stands in place of the verdict.
 NO_VERDICT = "no-verdict"

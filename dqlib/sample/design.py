@@ -389,7 +389,7 @@ def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Si
     if sample.clusters is not None:
         totals = np.bincount(sample.clusters[rows], totals)
     # Without clusters, a row's observations are units of their own, and share its weight.
-    sizes = sample.counts[rows] if sample.clusters is None else totals > 0
+    sizes = sample.counts[rows] if sample.clusters is None else totals != 0
     units = int(sizes.sum())
     if units == 1:
         raise InputError(

@@ -1,0 +1,88 @@
+"""Difference-in-differences at each threshold: a binary regression on group, period and both.
+
+The regression is saturated, so it has a closed form in the shares of the four cells.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dqlib.bands.steps import Array
+from dqlib.estimators.interface import Estimates, Estimator
+from dqlib.estimators.solver.links import LINKS
+from dqlib.estimators.totals import Totals
+
+#: A cell is numbered 2 x (is in the treated group) + (is in the later period).
+CONTROL_BEFORE, CONTROL_AFTER, TREATED_BEFORE, TREATED_AFTER = range(4)
+#: What a cell with no row on one side of a threshold is given on each side, in rows.
+HALF = 0.5
+
+
+def shares_of(totals: Array) -> Array:
+    """From weights by (cell, level, draw) to the shares at or below, by (cell, draw, threshold)."""
+    cumulated = totals.cumsum(axis=1)
+    return np.asarray((cumulated[:, :-1] / cumulated[:, -1:]).swapaxes(1, 2))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Counterfactual:
+    """The treated group's earlier shares, moved on the link's scale as the control group's were.
+
+    It reads the three untreated cells. Under any link but the linear one, a share of 0 or 1 has no
+    place on that scale. So where the sample has one, each cell gets half a row on each side.
+    """
+
+    model: str
+    observed: Array  # the sample's shares, as (cell, 1, threshold)
+    sizes: Array  # in equally weighted rows, as (cell, 1, 1)
+
+    @classmethod
+    def of(cls, model: str, totals: Array, sizes: Array) -> "Counterfactual":
+        """From the sample's weights by (cell, level), and the size of each cell."""
+        return cls(
+            model=model,
+            observed=shares_of(totals[:TREATED_AFTER, :, None]),
+            sizes=sizes[:TREATED_AFTER, None, None],
+        )
+
+    @property
+    def counts(self) -> Array:
+        """The sample's rows at or below each threshold, and those above: (2, cell, threshold)."""
+        return np.asarray(self.sizes * [self.observed, 1 - self.observed])[:, :, 0]
+
+    def __call__(self, shares: Array) -> Array:
+        if self.model == "linear":
+            return _moved(shares)
+        is_empty = self.counts < HALF
+        shares = shares[:TREATED_AFTER]
+        least = HALF / (self.sizes + 1)
+        inside = np.where(
+            is_empty.any(axis=(0, 1)),
+            (self.sizes * shares + HALF) / (self.sizes + 1),
+            np.clip(shares, least, 1 - least),  # a draw can empty a cell that the sample fills
+        )
+        link = LINKS[self.model]
+        # A control group that is wholly on one side in both periods shows no trend at all.
+        is_still = (is_empty[:, CONTROL_BEFORE] & is_empty[:, CONTROL_AFTER]).any(axis=0)
+        return np.where(is_still, shares[TREATED_BEFORE], link.mean(_moved(link.inverse(inside))))
+
+
+def _moved(index: Array) -> Array:
+    return np.asarray(index[TREATED_BEFORE] + (index[CONTROL_AFTER] - index[CONTROL_BEFORE]))
+
+
+@dataclass(frozen=True, eq=False)
+class ParallelTrends(Estimator):
+    """The treated group's later distribution, as it is and as it would be without treatment."""
+
+    totals: Totals  # of the weights, by cell and by the first threshold at which a row counts
+    counterfactual: Counterfactual
+
+    @property
+    def length(self) -> int:
+        return int(np.prod(self.totals.shape))
+
+    def __call__(self, weights: Array) -> Estimates:
+        shares = shares_of(self.totals(weights))
+        untreated = self.counterfactual(shares)
+        return Estimates(cdfs={"untreated": untreated, "treated": shares[TREATED_AFTER]})
