@@ -133,8 +133,6 @@ class Report:
             return
         if subject.contrasts:
             display(blocks.heading("Tests"), tables.hypothesis_table(subject))
-        if len(subject.contrasts) > 1:
-            display(blocks.text(methods.ON_THEIR_OWN))
         # Of a single effect, the finding has said whether it varies.
         if len(subject.contrasts) > 1 and not subject.labels:
             for name in subject.contrasts:

@@ -27,10 +27,6 @@ DRAWS = {
     "replicate-weight": "Gaussian draws with the covariance that the replicate weights give",
 }
 REFINED = 'inference="refined" (on the command line, --inference refined)'
-ON_THEIR_OWN = (
-    "Each p-value in this table holds on its own. Those at the top of this report allow for the "
-    "several comparisons, and so can be larger."
-)
 #: Bands whose lengths differ by less than this share are about as long.
 NOTICEABLE = 0.1
 #: The probabilities at which two kinds of bands are compared.
