@@ -99,6 +99,11 @@ def test_a_labelled_group_needs_no_column_beside_it(survey):
     assert "g = " not in text
 
 
+def test_a_verdict_after_trimming_says_whom_it_is_about(survey):
+    fit = warned(dq.quantile_effect(survey, "y", "g", **MODEL), "trimmed")
+    assert fit.describe().startswith("In the trimmed sample, at equal x, ")
+
+
 def test_an_old_file_knows_its_predictions():
     fit = dq.load(ROOT / "tests" / "fixtures" / "format_1.dq")
     assert fit.record.predicted == ("counterfactual",)

@@ -280,7 +280,8 @@ class Subject:
         columns = filter(None, [self._grouping, record.roles.get("subgroup")])
         long = [each for each in map(self.names.in_sentence, columns) if len(each) > SHORT]
         grouped = f"with groups defined by {' and by '.join(long)}" if long else ""
-        phrases = filter(None, [subset, grouped, self.say(self.wording.scope), adjusted])
+        trimmed = "in the trimmed sample" if self._is_trimmed else ""
+        phrases = filter(None, [subset, trimmed, grouped, self.say(self.wording.scope), adjusted])
         return "".join(f"{phrase}, " for phrase in phrases)
 
     def distribution(self, key: Any) -> str:
@@ -376,13 +377,17 @@ class Subject:
         return next(key for key in self._groups if str(key) == self.record.over)
 
     @property
+    def _is_trimmed(self) -> bool:
+        return any(note.code == "trimmed" for note in self.record.warnings)
+
+    @property
     def everyone(self) -> str:
         """Those whose covariates the predictions are averaged over."""
         if self.record.over is not None:
             return self.mention(self._over) + (" in each subgroup" if self.record.cells else "")
         if self.record.cells:
             return "each subgroup"
-        if any(note.code == "trimmed" for note in self.record.warnings):
+        if self._is_trimmed:
             return "the trimmed sample"
         return "the whole subset" if self.record.subset else "the whole sample"
 
