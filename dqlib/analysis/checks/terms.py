@@ -42,7 +42,7 @@ class Profiles:
 
     @classmethod
     def of(cls, sample: Sample) -> "Profiles":
-        by_row = [_covariate(sample, name) for name in sample.covariates]
+        by_row = [covariate_of(sample, name) for name in sample.covariates]
         profile = np.zeros(len(sample.rows), dtype=int)
         for covariate in by_row:
             codes, distinct = pd.factorize(covariate.values)
@@ -65,7 +65,8 @@ class Profiles:
         ]
 
 
-def _covariate(sample: Sample, name: Any) -> Covariate:
+def covariate_of(sample: Sample, name: Any) -> Covariate:
+    """With a value for each row. Numbers that the formula puts in C() are categories."""
     assert sample.design is not None
     column = columns.find(sample.frame, name, "covariate")
     marked = re.compile(rf"\bC\(\s*`?{re.escape(str(name))}`?\s*[,)]", re.IGNORECASE)

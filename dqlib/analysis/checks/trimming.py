@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dqlib.analysis.checks.overlap import Overlap
+from dqlib.analysis.checks.terms import covariate_of
 from dqlib.bands.steps import Array
 from dqlib.errors import digits, listing
-from dqlib.sample import columns
 from dqlib.sample.rows import Sample
 
 #: Trimming keeps the chances from this up, as Crump, Hotz, Imbens and Mitnik (2009) advise. For a
@@ -63,16 +63,15 @@ class Trimming:
 
 
 def _change_in(sample: Sample, is_kept: Array, name: Any) -> str:
-    column, masses = columns.find(sample.frame, name, "covariate"), (is_kept, sample.everyone)
+    covariate, masses = covariate_of(sample, name), (is_kept, sample.everyone)
+    values, categories = covariate.values, covariate.categories
     now, before = (sample.weights * rows / (sample.weights @ rows) for rows in masses)
-    if columns.is_numeric(column):
-        values = column.to_numpy(dtype=float)
+    if categories is None:
         return (
             f"{name} runs from {digits(values[is_kept].min())} to {digits(values[is_kept].max())} "
             f"with a mean of {digits(now @ values)} (before, from {digits(values.min())} to "
             f"{digits(values.max())} with a mean of {digits(before @ values)})"
         )
-    codes, categories = column.factorize()
-    now, before = np.bincount(codes, now), np.bincount(codes, before)
+    now, before = np.bincount(values, now), np.bincount(values, before)
     most = np.argmax(before - now)
-    return f"{now[most]:.0%} have {name} = {categories[most]} (before, {before[most]:.0%})"
+    return f"{now[most]:.1%} have {name} = {categories[most]} (before, {before[most]:.1%})"
