@@ -39,13 +39,14 @@ def oregon() -> Work:
 
 def cpp() -> Work:
     data = datasets.cpp("7years", "stand-in")
-    return partial(dq.decompose, data.table, **datasets.cpp_settings(data), **everyday.COMMON)
+    settings = datasets.cpp_settings(data)
+    return partial(dq.decompose, data.table, draws=200, **settings, **everyday.COMMON)
 
 
 CASES = {
     **{name: everyday.CASES[name] for name in ("nmes", "rand", "nsw", "ecls")},
     "oregon": Case("Oregon: doctor visits, 16 dummies", oregon),
-    "cpp": Case("The CPP stand-in at 7 years: 243 coefficients", cpp),
+    "cpp": Case("The CPP stand-in at 7 years: 243 coefficients, 200 draws", cpp),
 }
 
 

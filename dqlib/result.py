@@ -25,7 +25,7 @@ from dqlib.errors import Arguments, InputError, Note, Returned, check_choice, wa
 from dqlib.files import saved
 from dqlib.names import Named
 from dqlib.parameters import explained
-from dqlib.record import Finding, Record
+from dqlib.record import Record
 from dqlib.report import layout, magnitudes, tables
 from dqlib.report.cautions import cautions, remarks
 from dqlib.report.describe import describe
@@ -526,7 +526,9 @@ class Result:
         >>> fit.diagnostics().groupby("check")["passed"].all().to_dict()
         {'model': True, 'overlap': True}
         """
-        table = pd.DataFrame(list(self.record.findings), columns=Finding._fields)
+        table = pd.DataFrame(
+            list(self.record.findings), columns=["check", "name", "value", "passed"]
+        )
         return table.astype({"value": float, "passed": bool})
 
     @_replaceable

@@ -4,6 +4,7 @@ A check returns if the answer is right, and else raises `MistakeError`.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -16,7 +17,7 @@ from dqlib.analysis.from_draws import from_draws
 from dqlib.bands.algorithm import robust_standard_error
 from dqlib.bands.shape import rearrange
 from dqlib.bands.steps import Array
-from dqlib.errors import check_choice
+from dqlib.errors import InferenceWarning, check_choice
 from dqlib.notebook import check
 from dqlib.result import Result
 
@@ -491,7 +492,9 @@ def check_answer(exercise: str, answer: Any, *given: Any) -> None:
     hint = ""
     if answer is not ...:
         try:
-            mark(answer, *given)
+            # A mark may fit models of its own, whose warnings are not about the answer.
+            with warnings.catch_warnings(action="ignore", category=InferenceWarning):
+                mark(answer, *given)
         except UnansweredError:
             answer = ...
         except MistakeError as mistake:
