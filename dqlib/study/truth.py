@@ -114,6 +114,10 @@ def judge(paper: Result, truth: Mapping[Any, Law]) -> Iterator[dict[str, Any]]:
             }
 
 
+def jointly_covered(fit: Result, truth: Mapping[Any, Law]) -> bool:
+    return _coverage(fit, truth)[0]
+
+
 def _coverage(fit: Result, truth: Mapping[Any, Law]) -> tuple[bool, dict[str, bool]]:
     """Whether all quantile and effect bands cover at once, and whether each effect's does."""
     a = _probabilities(fit, truth)
