@@ -28,7 +28,7 @@ def example_data(*, trial: bool = False) -> pd.DataFrame:
 
     Parameters
     ----------
-    trial
+    trial : bool, default False
         With True, get two arms of the experiment and the columns that a sound comparison needs:
         adjust for `site`, and cluster by `family`. The default table has all the plans and no ids.
         It serves to show how a call works, but bands from it are too narrow.
