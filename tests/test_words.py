@@ -263,6 +263,7 @@ def test_what_lies_beyond_the_follow_up_has_no_estimate(follow_up):
     data = pd.DataFrame({"t": months.clip(max=follow_up), "g": group, "end": months <= follow_up})
     text = dq.duration_effect(data, "t", "g", event="end", **QUICK).describe()
     assert text.startswith("As far as the estimates reach, ")
+    assert "no limit" not in opening(text)[1]
     assert "lies beyond the follow-up, so it has no estimate, and its band has an open" in text
     assert not re.search(r"\b(inf|nan)\b", text)
 

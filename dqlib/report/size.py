@@ -155,12 +155,18 @@ def _is_rough(found: Intervals) -> bool:
 
 
 def _known_span(subject: Subject) -> Range:
-    """The quantile range, up to a round probability that every distribution surely reaches."""
+    """The quantile range, cut at the highest round probability that leaves no interval open."""
     low, high = subject.quantile_range
     last = subject.problem.thresholds[-1]
     reached = min(float(band.lower(last)) for band in subject.bands.cdf.values())
-    end = math.floor(20 * reached) / 20
-    return low, (end if low < end < high else high)
+    ends = [step / 20 for step in range(math.floor(20 * reached), 0, -1)]
+    spans = [(low, end) for end in ends if low < end < high]
+
+    def is_bounded(span: Range) -> bool:
+        found = subject.magnitudes.averages([span]).values()
+        return all(np.isfinite(each.upper - each.lower).all() for each in found)
+
+    return next(filter(is_bounded, spans), spans[0] if spans else (low, high))
 
 
 def _writer(sizes: Collection[Interval]) -> Callable[[float], str]:
