@@ -133,14 +133,14 @@ def test_a_ratio_is_unbounded_where_its_denominator_can_be_zero():
     assert np.isfinite(ratio.plot().get_ylim()).all()
 
 
-@pytest.mark.filterwarnings("ignore:The estimate of 'y' falls")
+@pytest.mark.filterwarnings("ignore:.* of 'y' falls")
 def test_an_empty_intersection_is_reported():
     with pytest.raises(dq.InputError, match=r"'y' empty.*0\.0, 1\.0"):
         noisy([0, 1, 2], y=[0.6, 0.3, 1], shape="intersect")
 
 
 @pytest.mark.parametrize(("shape", "first"), [("rearrange", 0.3), ("isotonic", 0.45), (0.2, 0.33)])
-@pytest.mark.filterwarnings("ignore:The estimate of 'y' falls")
+@pytest.mark.filterwarnings("ignore:.* of 'y' falls")
 def test_shapes(shape, first):
     assert noisy([0, 1, 2], y=[0.6, 0.3, 1], shape=shape).cdf["y"].estimate(0) == pytest.approx(
         first

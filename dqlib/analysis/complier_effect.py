@@ -1,6 +1,6 @@
 """The effect of a treatment on those whom an instrument moves (Abadie 2002)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -34,7 +34,7 @@ from dqlib.errors import InputError, Note
 from dqlib.estimators.cells import Average
 from dqlib.estimators.interface import Estimates, Estimator
 from dqlib.parameters import explained
-from dqlib.record import Wording
+from dqlib.record import Record, Wording
 from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.result import Result
 from dqlib.sample.rows import Groups, Sample
@@ -158,7 +158,7 @@ def plan(call: Call) -> Plan:
             for state in taken.keys
         },
         contrasts={f"{treated} - {untreated}": (treated, untreated)},
-        check=partial(_check_first_stage, taken, arms),
+        review=partial(_review, averaging, taken, arms),
     )
 
 
@@ -191,10 +191,16 @@ def _compliers(states: list[Any], averages: Estimates) -> Estimates:
     return replace(averages, cdfs=cdfs, statistics={"first stage": moved[states[1]][:, -1:]})
 
 
-def _check_first_stage(
-    taken: Groups, arms: Groups, statistics: Mapping[str, Array]
-) -> Iterator[Note]:
-    first_stage = statistics["first stage"]
+def _review(
+    averaging: Averaging, taken: Groups, arms: Groups, drawn: Estimates, record: Record
+) -> Record:
+    record = record.noting(
+        warnings=_check_first_stage(taken, arms, drawn.statistics["first stage"])
+    )
+    return averaging.checks.review(drawn, record) if averaging.checks else record
+
+
+def _check_first_stage(taken: Groups, arms: Groups, first_stage: Array) -> Iterator[Note]:
     share = abs(first_stage[0, 0])
     error = robust_standard_error(first_stage[1:])[0]
     if share < TOLERANCE:

@@ -1,4 +1,4 @@
-"""Reasons to doubt an estimate that is extrapolated, over time or to a cutoff."""
+"""Reasons to doubt an estimate that is extrapolated, or that comes from outside the library."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.precision import t_critical_value
-from dqlib.bands.steps import Array
+from dqlib.bands.steps import Array, carry_forward
 from dqlib.errors import Note
 from dqlib.estimators.interface import Estimates
 from dqlib.record import Record
@@ -17,6 +17,8 @@ FEWEST_UNITS = 3.5
 SLIGHT = 0.01
 #: The standard errors that chance does not explain, at the worst of all the thresholds.
 BEYOND_CHANCE = 3.0
+#: However noisy it is, an outside estimate may not leave 0 to 1, or fall, by more than these.
+FAR_OUTSIDE, FAR_FALL = 0.05, 0.1
 
 
 def too_few_units(record: Record) -> Iterator[Note]:
@@ -41,6 +43,7 @@ class Departure:
     key: str
     what: str  # as in "reaches -0.18"
     size: float
+    is_fall: bool
     is_clear: bool  # chance does not explain it
 
     def __str__(self) -> str:
@@ -51,11 +54,12 @@ def departures(drawn: Estimates, record: Record) -> list[Departure]:
     """Where each estimate leaves 0 to 1 or falls by more than slightly; the gravest first."""
     found = []
     for key, values in drawn.cdfs.items():
-        bound = t_critical_value(BEYOND_CHANCE, record.sizes[key].df)
-        for what, sizes in _worst(values):
+        df = record.sizes[key].df if record.sizes else np.inf
+        bound = t_critical_value(BEYOND_CHANCE, df)
+        for what, sizes, is_fall in _worst(carry_forward(values)):
             if sizes[0] > SLIGHT:
                 is_clear = sizes[0] > bound * sizes[1:].std()
-                found.append(Departure(key, what, float(sizes[0]), bool(is_clear)))
+                found.append(Departure(key, what, float(sizes[0]), is_fall, bool(is_clear)))
     return sorted(found, key=lambda each: (each.is_clear, each.size), reverse=True)
 
 
@@ -68,15 +72,37 @@ def with_departure(record: Record, drawn: Estimates, *, cause: str, most: float 
     return record.noting(remarks=[Note("reshaped", f"{each} {mended}") for each in found[:1]])
 
 
-def _worst(values: Array) -> Iterator[tuple[str, Array]]:
-    """Each kind of departure where it is largest: in words, and in the sample and each draw."""
+def of_outside_estimates(drawn: Estimates, record: Record) -> Record:
+    """The record with a warning on each estimate that is far from any distribution function."""
+    warnings = []
+    for each in departures(drawn, record):
+        if each.is_fall and (each.is_clear or each.size > FAR_FALL):
+            estimate = carry_forward(drawn.cdfs[each.key][0])
+            text = (
+                f"{each} No distribution function falls, so the bands and tests mislead. Give the "
+                "share at or below each threshold: for a survival curve, one minus the curve."
+            )
+            warnings.append(Note("no-verdict" if estimate[-1] < estimate[0] else "falling", text))
+        elif not each.is_fall and each.size > FAR_OUTSIDE:
+            text = (
+                f"{each} It was cut off there, but the estimator does not suit these data, and "
+                "the bands may not cover."
+            )
+            warnings.append(Note("outside-range", text))
+    return record.noting(warnings=warnings)
+
+
+def _worst(values: Array) -> Iterator[tuple[str, Array, bool]]:
+    """Each kind of departure where it is largest: in words; in the sample and each draw; and
+    whether it is a fall."""
     estimate = values[0]
-    yield f"goes down to {estimate.min():.2f}, below 0", -values[:, estimate.argmin()]
-    yield f"goes up to {estimate.max():.2f}, above 1", values[:, estimate.argmax()] - 1
+    yield f"goes down to {estimate.min():.2f}, below 0", -values[:, estimate.argmin()], False
+    yield f"goes up to {estimate.max():.2f}, above 1", values[:, estimate.argmax()] - 1, False
     inside = np.clip(estimate, 0, 1)
     trough = np.argmax(np.maximum.accumulate(inside) - inside)
     peak = inside[: trough + 1].argmax()
     yield (
         f"falls from {estimate[peak]:.2f} to {estimate[trough]:.2f}",
         values[:, peak] - values[:, trough],
+        True,
     )

@@ -7,21 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dqlib.analysis.doubts import of_outside_estimates
 from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen, numbers
 from dqlib.choices import Inference, Shape, SupportOption
-from dqlib.errors import InputError, Note, listing, native, warn
+from dqlib.errors import InputError, listing, native, warn
+from dqlib.estimators.interface import Estimates
 from dqlib.parameters import explained
 from dqlib.record import Record
 from dqlib.result import Result
 from dqlib.sample.design import Size
 from dqlib.sample.rows import Scale
 from dqlib.sample.thresholds import Observed, reach_of
-
-#: A fall of so many standard errors is no noise. Less than the first of `FALLS` never counts, and
-#: more than the second always does.
-CLEAR_FALL, FALLS = 4, (0.01, 0.1)
-#: How far an estimate may stray from the range of a share.
-OUTSIDE = 0.05
 
 
 @explained
@@ -86,8 +82,9 @@ def from_draws(
         observed=_observed(grid, points),
         contrasts={f"{key} - {first}": (key, first) for key in others},
         sizes=_sizes(points, df),
-        warnings=tuple(implausible(grid, points, samples)),
     )
+    drawn = Estimates({key: np.vstack([points[key], samples[key]]) for key in points})
+    record = of_outside_estimates(drawn, record)
     for note in record.warnings:
         warn(note)
     return Result(
@@ -180,31 +177,3 @@ def checked_cdfs(
 def like_estimate(draws: Array, estimate: Array) -> Array:
     """Draws that are NaN just where the estimate is. One that ends sooner keeps its last value."""
     return np.where(np.isnan(estimate), np.nan, carry_forward(draws))
-
-
-def implausible(
-    thresholds: Array, estimates: Mapping[Any, Array], draws: Mapping[Any, Array]
-) -> Iterator[Note]:
-    """Warnings on estimates that are too far from any distribution function to be repaired."""
-    for key in estimates:
-        estimate, drawn = carry_forward(estimates[key]), carry_forward(draws[key])
-        end = int(np.argmax(np.maximum.accumulate(estimate) - estimate))
-        start = int(np.argmax(estimate[: end + 1]))
-        fall = estimate[start] - estimate[end]
-        noise = np.std(drawn[:, start] - drawn[:, end])
-        if fall > np.clip(CLEAR_FALL * noise, *FALLS):
-            yield Note(
-                "no-verdict" if estimate[-1] < estimate[0] else "falling",
-                f"The estimate of {key!r} falls from {estimate[start]:.3g} at "
-                f"{thresholds[start]:g} to {estimate[end]:.3g} at {thresholds[end]:g}, which a "
-                "distribution function cannot do, so the bands and tests mislead. Give the share "
-                "at or below each threshold: for a survival curve, one minus the curve.",
-            )
-        worst = int(np.argmax(np.abs(estimate - 0.5)))
-        if abs(estimate[worst] - 0.5) > 0.5 + OUTSIDE:
-            yield Note(
-                "outside-range",
-                f"The estimate of {key!r} is {estimate[worst]:.3g} at {thresholds[worst]:g}, and "
-                "a share must lie from 0 to 1. It was cut off there, but the estimator does not "
-                "suit these data, and the bands may not cover.",
-            )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dqlib.analysis.call import Call
-from dqlib.analysis.from_draws import implausible
+from dqlib.analysis.doubts import of_outside_estimates
 from dqlib.analysis.own_estimator import Function, OwnEstimator
 from dqlib.analysis.pipeline import Distribution, Plan, run
-from dqlib.bands.steps import Array
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -28,11 +26,10 @@ from dqlib.choices import (
     ThresholdsOption,
 )
 from dqlib.errors import InputError, Note, listing
-from dqlib.estimators.interface import Estimates
 from dqlib.limits import MAX_THRESHOLDS
 from dqlib.names import resolve
 from dqlib.parameters import explained
-from dqlib.record import Record, Wording
+from dqlib.record import Wording
 from dqlib.result import Result
 from dqlib.sample.rows import Sample, build_sample, combinations
 from dqlib.sample.thresholds import choose_thresholds
@@ -147,7 +144,7 @@ def plan(call: Call) -> Plan:
             *own.doubts(must_be_smooth=is_smoothness_needed or call["strata"] is not None),
             *_unknown_groups(sample, names),
         ],
-        review=partial(_review, thresholds),
+        review=of_outside_estimates,
     )
 
 
@@ -197,9 +194,3 @@ def _unknown_groups(sample: Sample, names: list[Any]) -> Iterator[Note]:
             "a few of them, such as the treated ones, they are too narrow. Give groups= the "
             "columns whose cells the estimator compares.",
         )
-
-
-def _review(thresholds: Array, drawn: Estimates, record: Record) -> Record:
-    estimates = {key: values[0] for key, values in drawn.cdfs.items()}
-    draws = {key: values[1:] for key, values in drawn.cdfs.items()}
-    return record.noting(warnings=implausible(thresholds, estimates, draws))

@@ -4,7 +4,7 @@ An analysis is a function from a `Call` to a `Plan`. `run` does all the rest.
 """
 
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -59,9 +59,8 @@ class Plan:
     distributions: Mapping[Any, Distribution]
     contrasts: Mapping[str, tuple[Any, Any]]
 
-    #: Reads the estimate and the draws of the estimator's `statistics`, and warns or refuses.
-    check: Callable[[Mapping[str, Array]], Iterable[Note]] | None = None
     #: Reads the estimates and the draws, and gives the record with what they show added to it.
+    #: It may also refuse them.
     review: Callable[[Estimates, Record], Record] | None = None
     warnings: Sequence[Note] = ()
     remarks: Sequence[Note] = ()
@@ -97,7 +96,7 @@ def run(planner: Planner, call: Call) -> Result:
     """Estimate on the sample and on each draw, and make the bands."""
     analysis = prepare(planner, call)
     drawn, trouble = _draw(analysis.plan, analysis.thresholds, analysis.bootstrap, call)
-    record = replace(analysis.record, warnings=(*analysis.record.warnings, *trouble))
+    record = analysis.record.noting(warnings=trouble) if trouble else analysis.record
     if analysis.plan.widens:
         drawn = _widened(drawn, analysis)
     if analysis.plan.review:
@@ -126,8 +125,6 @@ def _draw(
     drawn, trouble = bootstrap.run(estimator, n_jobs=call.n_jobs, progress=call.progress)
     if list(drawn.cdfs) != list(plan.distributions):
         raise ValueError(f"The estimator gives {[*drawn.cdfs]}, not the plan's distributions.")
-    if plan.check:
-        trouble += plan.check(drawn.statistics)
     for values in drawn.cdfs.values():
         unidentified = np.isnan(values[0]) & (plan.reach == 0)
         if not (np.isfinite(values) | unidentified).all():

@@ -11,7 +11,7 @@ import numpy as np
 from dqlib.bands.algorithm import in_range
 from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen
 from dqlib.errors import InputError, Note, listing, warn
-from dqlib.record import Record, Sampling
+from dqlib.record import Finding, Record, Sampling
 from dqlib.resampling.replicates import exact_normals
 from dqlib.result import BAND_OPTIONS, Result
 from dqlib.sample.design import Size
@@ -144,6 +144,12 @@ def _record(fits: Sequence[Result], curves: Mapping[Any, Array], thresholds: Arr
         remarks=(Note("pooled", remark), *first.remarks),
         fingerprint=" ".join(str(fit.record.fingerprint) for fit in fits),
         checksums={},
+        findings=[
+            Finding(check, f"fit {number}, {name}", value, passed)
+            for number, fit in enumerate(fits, start=1)
+            for check, name, value, passed in fit.record.findings
+        ],
+        profile=None,  # it would be of one fit's outcome
         origin=None,
     )
 
