@@ -81,8 +81,8 @@ def main(seed: int) -> None:
         alarms, found = (" / ".join(f"{rate:.0f}" for rate in each) for each in measured.T)
         print(f"| {name} | {', '.join(map(str, codes))} | {alarms} | {found} |")
     for size in (10, 30, 100):
-        alarms = np.mean([is_taken_for_a_table(size, rng) for _ in range(COLUMNS)])
-        print(f"{size} weighted people are taken for a table of counts in {alarms:.1%} of samples.")
+        share = np.mean([is_taken_for_a_table(size, rng) for _ in range(COLUMNS)])
+        print(f"{size} weighted people are taken for a table of counts in {share:.1%} of samples.")
 
 
 if __name__ == "__main__":

@@ -300,3 +300,18 @@ def test_censored_durations_give_open_ends_around_the_uncensored_values(follow_u
     with pytest.warns(InferenceWarning, match="do not sum to one"):
         shares = fit.shares().query("name == '1'")
     assert list(shares["estimate"].notna()) == list(shares["value"] <= follow_up[1])
+
+
+def test_a_mean_of_a_very_long_tail_gets_a_warning():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"g": [0, 1] * 100, "pay": rng.lognormal(0, 2, 200)})
+    data["visits"] = rng.poisson(3, 200)
+    pay, visits = (
+        dq.quantile_effect(data, name, "g", inference="refined", draws=99, seed=1)
+        for name in ("pay", "visits")
+    )
+    with pytest.warns(InferenceWarning, match="so long a tail"):
+        pay.averages([(0, 1)])
+    with warnings.catch_warnings(action="error"):
+        pay.averages([(0.1, 0.9)])
+        visits.averages([(0, 1)])

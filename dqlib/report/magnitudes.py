@@ -17,6 +17,8 @@ ENDS = ["estimate", "lower", "upper"]
 ROUGH = 0.25
 #: Rounding within this share of an interval's length is that of the arithmetic.
 EXACT = 1e-4
+#: The interval of a mean needs this many rows for each unit of squared skewness.
+ROWS_FOR_SKEWNESS = 10
 
 
 def averages(subject: Subject, ranges: Any) -> pd.DataFrame:
@@ -81,6 +83,8 @@ def _checked_averages(subject: Subject, ranges: Any) -> tuple[list[Range], dict[
     found = magnitudes.averages(chosen)
     if (0, 1) in chosen:
         _check_means(found, chosen.index((0, 1)))
+    if found and any(low == 0 or high == 1 for low, high in chosen):
+        _warn_of_long_tails(subject)
     if found and len(subject.labels) > 2:
         warn(
             f"The averages count steps between the categories of {subject.outcome}, as if all "
@@ -106,6 +110,24 @@ def _check_means(found: Mapping[str, Intervals], at: int) -> None:
                 f"by {digits(each.rounding[at])}. Fit again with every value in thresholds=, or "
                 "use a range such as (0.01, 0.99), whose interval allows for the rounding."
             )
+
+
+def _warn_of_long_tails(subject: Subject) -> None:
+    """A mean depends on values so rare that a small sample lacks them, and no draw shows that."""
+    values = subject.problem.thresholds
+    for key, precision in subject.problem.precisions.items() if len(values) > 2 else ():
+        mass = np.diff(np.sort(precision.estimate[:-1]))
+        if np.count_nonzero(mass) < 2:
+            continue
+        distance = values - np.average(values, weights=mass)
+        variance, third = (np.average(distance**power, weights=mass) for power in (2, 3))
+        if precision.typical_size < ROWS_FOR_SKEWNESS * third**2 / variance**3:
+            warn(
+                f"The distribution of {key!r} has so long a tail for its sample that the interval "
+                "of an average over that tail is likely too short. Use a range such as "
+                "(0.05, 0.95)."
+            )
+            return
 
 
 def _warn_if_inexact(found: Mapping[str, Intervals], numbers: Sequence[str]) -> None:
