@@ -96,7 +96,7 @@ def _find_header(rows: list[Row]) -> Row:
     if _is_surveymonkey(rows[1], rows[2:]):
         return rows[0]  # a question with several columns is named above its first only
     later = rows[first + 1 :]
-    if not rows[first].all_words() or _recurs(rows[first], later):
+    if first and (not rows[first].all_words() or _recurs(rows[first], later)):
         # This is data, perhaps, below a header that leaves names blank.
         for row, count in zip(rows[:first], counts, strict=False):
             if row.all_words() and (count >= max(typical / 2, 2) or _lacks_row_names(row, rows)):
