@@ -41,6 +41,12 @@ def test_a_new_notebook_gets_a_card_with_its_chosen_picture(tmp_path, monkeypatc
     assert shown.cells[2].metadata.tags == ["hide-input"]
 
 
+def test_a_solution_in_words_is_folded_too():
+    solution = new_markdown_cell("It is 3.", metadata={"tags": ["solution"]})
+    (cell,) = gallery.for_the_site(new_notebook(cells=[solution])).cells
+    assert re.fullmatch(r"(?s)<details>.*It is 3\.\s+</details>", cell.source)
+
+
 def public_functions():
     members = [*(getattr(dq, name) for name in dq.__all__), *vars(dq.Result).values()]
     return [each for each in members if inspect.isfunction(each) and each.__name__[0] != "_"]

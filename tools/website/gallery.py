@@ -23,6 +23,7 @@ TAGS = {
     "teacher": "remove-cell",
     "live": "remove-cell",
 }
+FOLDED = "<details><summary>Show the solution</summary>\n\n{}\n\n</details>"
 THUMBNAIL_SIZE = (640, 480)
 INTRODUCTION = """# All notebooks
 
@@ -91,6 +92,8 @@ def for_the_site(notebook: NotebookNode) -> NotebookNode:
         cell.metadata["tags"] = sorted({TAGS[tag] for tag in tags if tag in TAGS})
         if cell.cell_type == "markdown":
             cell.source = re.sub(r"(?<=\]\(#)[^)]+", lambda link: slug(link[0]), cell.source)
+            if "solution" in tags:  # MyST-NB folds only cells of code
+                cell.source = FOLDED.format(cell.source)
     return notebook
 
 
