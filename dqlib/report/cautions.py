@@ -209,6 +209,8 @@ def _thin_tails(problem: Problem, record: Record) -> Iterator[Note]:
 
 def _few_left(problem: Problem, record: Record) -> Iterator[Note]:
     for key, precision in problem.precisions.items():
+        if not precision.unseen.any():
+            continue
         lower, _ = precision.score_band(NEAR)
         near = precision.identified & (lower <= problem.quantile_range[1])
         if (near & (precision.unseen > (precision.errors / 2) ** 2)).any():
