@@ -155,10 +155,7 @@ class Sample:
     def checksums(self, unit: Array) -> dict[str, tuple[int, int]]:
         """For each column, a number that its values decide, and one that their units do too."""
         places = pd.util.hash_array(unit)
-        hashes = {
-            str(name): pd.util.hash_pandas_object(column, index=False).to_numpy()
-            for name, column in self.frame.items()
-        }
+        hashes = {str(name): _hashes(column) for name, column in self.frame.items()}
         return {name: (int(each.sum()), int(each @ places)) for name, each in hashes.items()}
 
     def two_valued(self, role: str) -> Groups:
@@ -178,6 +175,13 @@ class Sample:
         if groups is None:
             return {"the sample": self.everyone}
         return {f"the group {key!r} of {groups.name!r}": groups.rows(key) for key in groups.keys}
+
+
+def _hashes(column: pd.Series) -> Array:
+    """A number for each value. A whole number has the same one as its float."""
+    if columns.is_numeric(column):
+        return np.asarray(pd.util.hash_array(column.to_numpy(dtype=float)))
+    return np.asarray(pd.util.hash_pandas_object(column, index=False))
 
 
 def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) -> Sample:
