@@ -182,6 +182,13 @@ def test_many_periods_ask_when_the_treatment_began():
     assert fit(data, before=0, after=3).n_obs == data["t"].isin([0, 3]).sum()
 
 
+def test_the_period_before_may_be_minus_one_but_a_code_for_no_answer_warns():
+    data = waves()
+    assert fit(data.assign(t=data["t"] - 1)).warnings == ()
+    coded = data.assign(t=data["t"].mask(data.index < 200, 99))
+    assert "non-answers" in codes(warned(coded).warnings)
+
+
 def test_names_that_sort_the_wrong_way_warn_unless_they_are_given():
     data = waves(effect=1)
     named = data.assign(

@@ -50,7 +50,7 @@ FITS = (
 SHARP = Wording(
     title="Quantiles of $outcome at the cutoff $running = $cutoff",
     scope="at the cutoff $running = $cutoff",
-    headings={"untreated": "untreated ($other)", "treated": "treated ($side)"},
+    headings={"untreated": "untreated (just $other)", "treated": "treated (just $side)"},
     places={"untreated": "without the treatment", "treated": "with the treatment"},
     effects={EFFECT: "treated (just $side) minus untreated"},
     population="The treated side is $side the cutoff. The result holds at the cutoff only, and "

@@ -79,6 +79,8 @@ def non_answer_cautions(request: Request, sample: Sample) -> list[Note]:
         ]
         if role == "weights column":  # 7, 8 and 9 are ordinary frequency weights
             found = [each for each in found if each.label or not 0 < (each.code or 0) < 10]
+        if role == "period":  # -1 is the usual number of the last one before a treatment
+            found = [each for each in found if each.label or each.code != -1]
         if role == "covariate":
             found = [each for each in found if not each.is_own_category()]
         if found:
