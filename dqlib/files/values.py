@@ -30,7 +30,9 @@ Labels = Mapping[Any, str]  # by code
 
 def finish(column: Column, use_labels: bool, is_clean: bool) -> tuple[pd.Series, Labels]:
     """The values of a column, with what was asked of it; and the label of each code."""
-    wanted, values = column.wanted, columns.widened(column.values).rename(column.wanted.name)
+    wanted, values = column.wanted, column.values.rename(column.wanted.name)
+    if not is_clean:  # cells of text are read digit for digit
+        values = columns.widened(values)
     values, labels = wanted.missing.remove(values, column.labels)
     if use_labels:
         values, labels = _with_labels(values, labels)
