@@ -77,6 +77,14 @@ class Sampling:
     widened: bool = False  # the draws make up for what a bootstrap of few units understates
 
 
+class Count(NamedTuple):
+    """The observations and the clusters behind an effect, or behind a distribution on its own."""
+
+    observations: int
+    clusters: int | None
+    sides: Sequence[int]  # the observations whose outcomes each of its distributions takes
+
+
 class Finding(NamedTuple):
     """A row of `Result.diagnostics`."""
 
@@ -143,6 +151,8 @@ class Record:
     checksums: Mapping[str, Sequence[int]] = field(default_factory=dict)  # of the columns used
     reliable_range: tuple[float, float] = (0.0, 1.0)  # beyond it a tail has too few rows
     sizes: Mapping[Any, Size] = field(default_factory=dict)  # by distribution, if known
+    #: By effect; or, if there is none, by distribution as text. Empty if unknown.
+    counts: Mapping[str, Count] = field(default_factory=dict)
     dropped: Mapping[str, int] = field(default_factory=dict)
     warnings: tuple[Note, ...] = ()
     remarks: tuple[Note, ...] = ()  # what a reader should know, although nothing is wrong
@@ -191,6 +201,7 @@ class Record:
             "ends": [str(float(observed.low)), str(float(observed.high))],  # JSON has no infinity
             "limits": [str(float(end)) for end in observed.limits],
             "sizes": [_pack_size(self.sizes[key]) for key in keys if key in self.sizes],
+            "counts": dict(self.counts),
             "auto_support": observed.auto,
             "reach": observed.reach,
             "reliable_range": self.reliable_range,
@@ -231,6 +242,7 @@ class Record:
             contrasts={name: (keys[a], keys[b]) for name, (a, b) in header["contrasts"].items()},
             reliable_range=tuple(header["reliable_range"]),
             sizes=dict(zip(keys, map(_unpack_size, header["sizes"]), strict=False)),
+            counts={name: Count(*each) for name, each in header["counts"].items()},
             dropped=header["dropped"],
             warnings=tuple(Note(*note) for note in header["warnings"]),
             remarks=tuple(Note(*note) for note in header["remarks"]),

@@ -643,7 +643,8 @@ class Result:
             keep their names, and adjusted distributions their note.
         width : float, optional
             The width in inches at which the figure will be printed: about 3.3 for a journal's
-            column, and 6.5 for a page. The type is sized to be legible there.
+            column, and 6.5 for a page. The type is sized to be legible there. If all the panels
+            would overrun a page, only the effects' are drawn, unless `panels` says otherwise.
         labels : dict, optional
             The words to show for a column or a group, as in `describe`.
         unit : str, optional
@@ -658,8 +659,8 @@ class Result:
         -------
         matplotlib Figure
             Its `axes` are the distribution functions, the quantile functions, and then for each
-            effect the shares and the quantiles. With `panels` or subgroups, they are in reading
-            order.
+            effect the shares and the quantiles. With `panels`, with subgroups, or if `width` left
+            some out, they are in reading order.
 
         Examples
         --------
@@ -703,6 +704,7 @@ class Result:
         low, high = self.quantile_range
         facts = [
             record.n_obs and f"{record.n_obs:,} rows",
+            record.sampling.weights and f"weighted by {record.sampling.weights}",
             record.model and f"{record.model} model",
             " ".join(filter(None, [f"{self.n_draws:,}", record.bootstrap, "draws"])),
             record.seed is not None and f"seed {record.seed}",

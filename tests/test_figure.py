@@ -4,21 +4,23 @@ import dataclasses
 import shutil
 import subprocess
 import warnings
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_pdf import PdfPages
-from matplotlib.collections import FillBetweenPolyCollection
+from matplotlib.collections import FillBetweenPolyCollection, LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.text import Text
 
 import dqlib as dq
+from dqlib.bands.band import Pieces
 from dqlib.errors import Note
 from dqlib.notebook import reading
 from dqlib.plots import panels
-from dqlib.report.effect_plots import BAND_COLOR, CLEAR_BAND_COLOR, smoothed
+from dqlib.report.effect_plots import BAND_COLOR, CLEAR_BAND_COLOR, smoothed, view_of
 from dqlib.report.plots import estimates_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
@@ -146,8 +148,44 @@ def test_a_figure_for_print_is_legible_and_within_its_width(survey, width, title
     notes = [text for ax in figure.axes for text in ax.texts]
     for each in (*figure.legends, *figure.texts, *notes):
         assert 0 <= each.get_window_extent().x0 < each.get_window_extent().x1 <= figure.bbox.x1
-    assert ("Quantiles of Visits" in words) == ("Quantile functions" in words) == titles
+    assert ("Quantiles of Visits" in words) == ("Difference in quantiles" in words) == titles
     assert "adjusted to the covariates of the whole sample" in words
+
+
+@pytest.mark.parametrize("hull", [True, False])
+def test_a_band_is_drawn_no_wider_than_it_is_and_one_value_shows(hull):
+    fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", **QUICK)
+    band = fit.effects["yes - no"]
+    (ax,) = fit.plot(panels="effects", width=3.3, hull=hull).axes
+    (estimate,) = estimates_in(ax)
+    bars = [each for each in ax.collections if type(each) is LineCollection and each != estimate]
+    for each in bars:  # less than a point shows on either side of the estimate
+        assert 0 < each.get_linewidth()[0] - estimate.get_linewidth()[0] < 2
+    middles = np.array([bar[:, 0].mean() for each in bars for bar in each.get_segments()])
+    assert middles.size
+    assert (band.lower(middles) == band.upper(middles)).all() == hull
+
+
+def test_a_sliver_does_not_stretch_the_axis():
+    edges, ones = np.array([0.05, 0.94, 0.95]), np.ones(2)
+    band = SimpleNamespace(pieces=Pieces(edges, ones, np.array([-1, -20]), np.array([3, 4])))
+    low, high = view_of([band])
+    assert -3 < low < -1
+    assert 4 < high < 5
+    assert view_of([band], cut=False)[0] < -20
+
+
+@pytest.mark.parametrize(("by", "width", "count"), [(None, 3.3, 2), ("c", 3.3, 3), ("c", 6.5, 6)])
+def test_a_figure_for_print_fits_a_page(survey, by, width, count):
+    figure = dq.quantile_effect(survey, "y", "g", by=by, **QUICK).plot(width=width)
+    assert figure.get_figheight() <= 9
+    assert [ax.get_ylabel().split()[0] for ax in figure.axes] == ["Difference"] * count
+
+
+def test_the_axis_says_that_shares_are_cumulative(survey):
+    fit = dq.quantile_effect(survey, "y", "g", **QUICK)
+    assert "cumulative share" in fit.plot(panels="cdf_effects", titles=False).axes[0].get_ylabel()
+    assert "cumulative" in fit.cdf_effects["1 - 0"].plot().get_ylabel()
 
 
 def test_fonts_are_truetype_and_the_settings_stay(survey, tmp_path):

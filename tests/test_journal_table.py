@@ -63,7 +63,36 @@ def test_the_cells_are_the_numbers_of_the_result(survey):
     tests = fit.direct_tests(jointly=True).set_index(["effect", "hypothesis"])
     assert p_value == pytest.approx(tests.loc[("c - a", "zero"), "p_value"], abs=0.001)
     facts = column[journal.SAMPLE]
-    assert list(facts[:3]) == ["600", str(survey["home"].nunique()), "none"]
+    used, sizes = survey[survey["c"] != "b"], survey["c"].value_counts()
+    counts = [len(used), sizes["c"], sizes["a"], used["home"].nunique()]
+    assert list(facts[:5]) == [*map(str, counts), "none"]
+
+
+def test_each_column_counts_what_is_behind_it(survey):
+    by = dq.quantile_effect(survey, "y", "g", by="c", cluster="home", **QUICK)
+    facts = dq.table(by).loc[journal.SAMPLE]
+    for place, (_, rows) in enumerate(survey.groupby("c")):
+        counts = [len(rows), rows["g"].sum(), (1 - rows["g"]).sum(), rows["home"].nunique()]
+        assert list(facts.iloc[:4, place]) == [*map(str, counts)]
+    # A third group lends its covariates.
+    adjusted = dq.table(dq.quantile_effect(survey, "y", "c", covariates="x", **QUICK))
+    assert set(adjusted.loc[journal.SAMPLE, "Observations"]) == {"600"}
+
+
+def test_the_note_names_the_method_and_latex_fits_an_article(survey, tmp_path):
+    labels = {"g": "private insurance", "x": "the number of chronic conditions"}
+    pooled = dq.quantile_effect(survey, "y", "g", covariates="x", **QUICK)
+    by = dq.quantile_effect(survey, "y", "g", covariates="x", by="c", **QUICK)
+    note = dq.table(by, labels=labels).attrs["note"]
+    assert note.count(labels["x"]) == 1
+    assert "Refined inference uses 99 draws of the Bayesian bootstrap" in note
+    assert "compares their bottom, middle and top averages together" in note
+    paths = [tmp_path / f"{name}.tex" for name in ("centred", "one", "by", "many")]
+    paths[0].write_text(r"\centering")
+    for path, fits in zip(paths[1:], [pooled, by, [pooled, by, by]], strict=True):
+        dq.table(fits, path, labels=labels)
+    compile_latex(paths, tmp_path)
+    assert r"Overfull \hbox" not in (tmp_path / "all.log").read_text("latin-1")
 
 
 def test_ordered_and_binary_outcomes_get_shares(survey):

@@ -232,6 +232,13 @@ def test_subgroups_differ_only_by_the_test_of_heterogeneity():
     assert test.startswith("The data do not settle whether the difference varies")
     test = opening(in_subgroups(a=(pay, pay + 1), b=(pay, pay)).describe())[2]
     assert test.startswith("The difference varies between the subgroups")
+    assert "comparing their bottom, middle and top averages together: p" in test
+
+
+def test_weights_are_named_once(survey):
+    fit = dq.quantile_effect(survey, "y", "c", weights="w", **QUICK)
+    assert fit.describe().count("weighted by w") == repr(fit).count("weighted by w") == 1
+    assert "weighted" not in dq.quantile_effect(survey, "y", "g", **QUICK).describe()
 
 
 def test_equal_differences_in_shares_are_not_called_unequal():

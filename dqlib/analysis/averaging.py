@@ -120,6 +120,7 @@ class Averaging:
             fitted_rows=count(thinnest.fit_rows),
             coefficients=thinnest.coefficients,
             is_predicted=over is not None and bool(self.sample.design or thinnest.bases),
+            over=over if self.sample.design else None,
         )
 
     def estimator(

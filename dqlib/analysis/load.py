@@ -113,6 +113,7 @@ def _to_version_3(header: saved.Header) -> saved.Header:
         "terms": {},
         "profile": None,
         "cells": {},
+        "counts": {},
         "sizes": [size | {"shortfall": _shortfall(header, size)} for size in header["sizes"]],
         "findings": [],
         "comparisons": [],

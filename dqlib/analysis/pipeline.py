@@ -17,7 +17,7 @@ from dqlib.errors import InputError, Note, check_size, listing, warn
 from dqlib.estimators.interface import Estimates, Estimator
 from dqlib.limits import MAX_STORED, MAX_WORKING
 from dqlib.parallel import single_threaded
-from dqlib.record import Origin, Record, Sampling, Wording
+from dqlib.record import Count, Origin, Record, Sampling, Wording
 from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.result import Result
 from dqlib.sample.design import Size, batched, can_pool, measure_groups, pooled, weight_cautions
@@ -39,6 +39,7 @@ class Distribution:
 
     rows: Array  # those whose outcomes it can take
     rests_on: Array | None = None  # those whose sampling error it has, if not just `rows`
+    over: Array | None = None  # those whose covariates it is averaged over
     #: The rows and the coefficients of its thinnest model, if it has any.
     fitted_rows: int = 0
     coefficients: int = 0
@@ -179,6 +180,7 @@ def prepare(planner: Planner, call: Call) -> Analysis:
         checksums=sample.checksums(reweighting.bootstrap.unit),
         reliable_range=reliable_range(sample),
         sizes=_sizes(plan, thresholds, bootstrap),
+        counts=_counts(plan),
         dropped=sample.dropped,
         warnings=(
             *non_answer_cautions(request, sample),
@@ -279,6 +281,20 @@ def _sizes(plan: Plan, thresholds: Array, bootstrap: Bootstrap) -> dict[Any, Siz
             unseen=tuple(each.unseen(thresholds).tolist()) if each.unseen else (),
         )
     return sizes
+
+
+def _counts(plan: Plan) -> dict[str, Count]:
+    sample = plan.sample
+
+    def count(keys: Sequence[Any]) -> Count:
+        sides = [plan.distributions[key] for key in keys]
+        parts = [rows for each in sides for rows in (each.rows, each.rests_on, each.over)]
+        used = np.any([rows for rows in parts if rows is not None], axis=0)
+        clusters = None if sample.clusters is None else len(np.unique(sample.clusters[used]))
+        return Count(sample.count(used), clusters, [sample.count(each.rows) for each in sides])
+
+    alone = {str(key): [key] for key in plan.distributions}
+    return {name: count(keys) for name, keys in (plan.contrasts or alone).items()}
 
 
 def _remarks(sample: Sample, call: Call) -> Iterator[Note]:

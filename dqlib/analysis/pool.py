@@ -136,6 +136,7 @@ def _record(fits: Sequence[Result], curves: Mapping[Any, Array], thresholds: Arr
         scale=replace(first.scale, outcome=_outcome(fits)),
         observed=_observed(fits, list(curves)),
         sizes={name: _size(fits, name, share, thresholds) for name in curves},
+        counts=first.counts if all(fit.record.counts == first.counts for fit in fits) else {},
         reliable_range=(
             max(fit.record.reliable_range[0] for fit in fits),
             min(fit.record.reliable_range[1] for fit in fits),

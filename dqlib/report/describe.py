@@ -119,10 +119,12 @@ def _not_zero(sizes: Sizes, names: list[str]) -> str:
 
 
 def _context(subject: Subject, names: list[str]) -> str:
-    """What the opening took for granted: the categories, and what is not observed."""
+    """What the opening took for granted: the categories, the weights, and what is not observed."""
+    weights = subject.record.sampling.weights
     keys = [key for name in names for key in subject.contrasts[name]] or subject.problem.estimates
     return paragraph(
         subject.categories,
+        f"The estimates are weighted by {subject.names.in_sentence(weights)}." if weights else "",
         subject.definitions(keys),
         subject.adjustment_note if any(map(subject.is_adjusted, keys)) else "",
         "" if subject.no_verdict else size.unidentified(subject, dict.fromkeys(keys)),

@@ -15,7 +15,7 @@ from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import GapBand
 from dqlib.bands.steps import Array, stretches
 from dqlib.report.phrases import brief
-from dqlib.report.plots import bar_width, draw_steps, fill_steps, runs_of
+from dqlib.report.plots import BAR, bar_width, draw_steps, fill_steps, runs_of
 from dqlib.report.style import EFFECT_COLOR, plain, points, set_ticks, thin_long_ticks
 from dqlib.report.tables import has_few_values
 from dqlib.sample.rows import Scale
@@ -26,16 +26,16 @@ CLEAR_BAND_COLOR = "#a987de"  # in grey, clearly darker than the rest of the ban
 #: The share of a panel's height that is kept for the strip of marks, and the margin above it.
 STRIP = 0.035
 MARGIN = 0.1
-#: With up to this many levels, the rim of one stays clear of the next.
-COARSE = 16
+#: A band is cut off if a tail reaches beyond the rest by more than this share of their height.
+FLARE = 0.3
 #: A smoothed effect has this many parts: each is 0.02 wide in the usual range.
 PARTS = 45
 
 Limits = tuple[float, float]
 
 
-def view_of(bands: Iterable[Band]) -> Limits:
-    """The heights to show. A band that flares in a tail must not flatten the rest."""
+def view_of(bands: Iterable[Band], *, cut: bool = True) -> Limits:
+    """The heights to show. A band that flares in a tail can be `cut`, not to flatten the rest."""
     core, whole = [0.0], [0.0]
     for pieces in (band.pieces for band in bands):
         core += [*pieces.estimate[np.isfinite(pieces.estimate)]]
@@ -47,9 +47,10 @@ def view_of(bands: Iterable[Band]) -> Limits:
                 core += [
                     *np.quantile(end[finite], [0.1, 0.9], method="inverted_cdf", weights=widths)
                 ]
-    reach = np.ptp(core) or np.ptp(whole)
-    low = max(min(*whole, *core), min(core) - reach)
-    high = min(max(*whole, *core), max(core) + reach)
+    low, high = min(*whole, *core), max(*whole, *core)
+    if cut and (reach := FLARE * np.ptp(core)):
+        low = low if low >= min(core) - reach else min(core) - reach / 2
+        high = high if high <= max(core) + reach else max(core) + reach / 2
     if low == high:
         low, high = -1.0, 1.0
     return low - (MARGIN + STRIP) * (high - low), high + MARGIN * (high - low)
@@ -66,17 +67,15 @@ def draw_quantile_effect(
     view: Limits,
     *,
     hull: bool,
-    rims: bool = False,
     smooth: bool = False,
     marks: bool = True,
 ) -> None:
-    """With `rims`, ends that move in a few whole steps are thickened."""
     exact = effect.pieces
     band = smoothed(exact) if smooth else exact
     if not hull and (runs := runs_of(effect)) is not None:
         _draw_sets(runs, ax, stretches(band.edges, band.excludes_zero & marks))
     else:
-        _draw_area(band, ax, view, marks=marks, rims=rims and not smooth)
+        _draw_area(band, ax, view, marks=marks)
     if smooth:
         middles = (band.edges[1:] + band.edges[:-1]) / 2
         ax.plot(middles, band.estimate, color=EFFECT_COLOR, lw=points(1.6), gid="estimate")
@@ -125,7 +124,7 @@ def draw_share_effect(
     if is_few:
         draw_bars(band, ax, marks=marks)
     else:
-        _draw_area(band, ax, view, marks=marks, rims=False)
+        _draw_area(band, ax, view, marks=marks)
         draw_steps(ax, band.edges, band.estimate, joined=joined, color=EFFECT_COLOR)
         _draw_marks(band, ax, view, marks=marks)
     draw_zero(ax, view)
@@ -135,12 +134,12 @@ def draw_share_effect(
         set_ticks(ax.xaxis, values)
         thin_long_ticks(ax)
     label_in_points(ax)
+    ax.set_ylabel("Difference in cumulative share\n(percentage points)")
 
 
 def label_in_points(ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(FuncFormatter(_in_points))
-    ax.set_ylabel("Difference in share\n(percentage points)")
 
 
 def _in_points(share: float, _: Any) -> str:
@@ -152,25 +151,23 @@ def draw_zero(ax: Axes, view: Limits) -> None:
     ax.set_ylim(view)
 
 
-def _draw_area(band: Pieces, ax: Axes, view: Limits, *, marks: bool, rims: bool) -> None:
+def _draw_area(band: Pieces, ax: Axes, view: Limits, *, marks: bool) -> None:
     edges, is_clear = band.edges, band.excludes_zero & marks
     lower, upper = (np.clip(end, *view) for end in (band.lower, band.upper))
     fill_steps(ax, edges, lower, upper, color=BAND_COLOR)
     # Elsewhere the second area has no height.
     fill_steps(ax, edges, lower, np.where(is_clear, upper, lower), color=CLEAR_BAND_COLOR)
 
-    # Ends that move in whole steps are thickened, so that a band of one value is still seen.
-    is_coarse = rims and len(np.union1d(band.lower, band.upper)) <= COARSE
-    for end in (band.lower, band.upper):
-        rimmed = np.isfinite(end) & (is_coarse | (band.lower == band.upper))
-        colors = list(np.where(is_clear, CLEAR_BAND_COLOR, BAND_COLOR)[rimmed])
-        starts, stops = edges[:-1][rimmed], edges[1:][rimmed]
-        ax.hlines(end[rimmed], starts, stops, colors=colors, lw=points(7), zorder=1)
+    # A band of one value has no area, and must still be seen.
+    is_one = band.lower == band.upper
+    colors = list(np.where(is_clear, CLEAR_BAND_COLOR, BAND_COLOR)[is_one])
+    starts, stops = edges[:-1][is_one], edges[1:][is_one]
+    ax.hlines(band.lower[is_one], starts, stops, colors=colors, lw=points(BAR), zorder=1)
 
 
 def _draw_sets(runs: Array, ax: Axes, clear: list[Limits]) -> None:
     level, start, end = runs
-    style: dict[str, Any] = {"lw": 1.4 * bar_width(level), "snap": False, "zorder": 1}
+    style: dict[str, Any] = {"lw": bar_width(level), "snap": False, "zorder": 1}
     ax.hlines(level, start, end, color=BAND_COLOR, **style)
     for low, high in clear:
         inside = (start < high) & (end > low)

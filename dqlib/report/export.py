@@ -83,7 +83,7 @@ def _write_word(path: Path, table: Table) -> None:
     style.font.name, style.font.size = "Times New Roman", Pt(10)
     style.paragraph_format.space_after = Pt(1)
     style.paragraph_format.line_spacing = 1
-    for position, panel in enumerate(table.panels(PRINT_WIDTH, table.heading_width)):
+    for position, panel in enumerate(table.panels(PRINT_WIDTH, table.heading_width(PRINT_WIDTH))):
         if position:
             document.add_paragraph()  # or Word would join the two
         stub = Inches(min(0.075 * table.stub_width, 3))

@@ -1,7 +1,7 @@
 """A result in one figure: a row for each effect, and under those, what they compare."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -50,6 +50,10 @@ OF_CUTOFF = ("running",)
 USUAL_WIDTH = 5.0
 NARROWEST = 2.7
 WIDTHS = (2.5, 30)
+#: A page's room in inches, its rows of panels, and how far a figure is flattened to fit it.
+PAGE_WIDTH, PAGE_HEIGHT = 7.5, 9.0
+PAGE_ROWS = 3
+FLATTEST = 0.65
 #: A factor or an offset in the corner of a panel would be overlooked.
 WHOLE_NUMBERS = {"axes.formatter.useoffset": False, "axes.formatter.limits": (-9, 13)}
 MOST_ROWS = 6  # beyond them, pairs of panels stand side by side
@@ -88,7 +92,7 @@ def draw_result(
         titles=bool(titles),
         width=None if width is None else float(width),
     )
-    return drawing.figure()
+    return drawing.for_a_page().figure()
 
 
 def _check_kinds(panels: Any, subject: Subject) -> list[str]:
@@ -110,6 +114,14 @@ class Drawing:
     hull: bool | None
     titles: bool
     width: float | None
+
+    def for_a_page(self) -> "Drawing":
+        """Where the usual panels would overrun a page: the effects' two each, or else one."""
+        if self.kinds is not None or not self.effects or not self._is_for_print:
+            return self
+        kinds = [kind for kind in self._usual_kinds if kind in OF_EFFECTS]
+        choices = [self, replace(self, kinds=kinds), replace(self, kinds=kinds[:1])]
+        return next((each for each in choices if each._grid[1] <= PAGE_ROWS), choices[-1])
 
     def figure(self) -> Figure:
         across, down = self._grid
@@ -135,11 +147,25 @@ class Drawing:
             rows = [self._shown[row * across : (row + 1) * across] for row in range(down)]
             height = sum(max(self._height(axes[panel]) for panel in row) for row in rows)
             height += lines * points(14.4) / 72
+        if self._is_for_print and FLATTEST * height <= PAGE_HEIGHT:
+            height = min(height, PAGE_HEIGHT)
         figure.set_figheight(height)
         find_fonts(figure)
         return figure
 
     # Which panels there are, and where.
+
+    @property
+    def _is_for_print(self) -> bool:
+        return self.width is not None and self.width <= PAGE_WIDTH
+
+    @property
+    def _usual_kinds(self) -> list[str]:
+        if self.subject.is_binary:
+            return ["cdf_effects", "cdf"]
+        if self.subject.labels:
+            return [*OF_EFFECTS, *OF_GROUPS]
+        return [*reversed(OF_EFFECTS), *reversed(OF_GROUPS)]
 
     @cached_property
     def _subgroups(self) -> dict[str | None, list[Any]]:
@@ -157,16 +183,8 @@ class Drawing:
     @cached_property
     def _shown(self) -> list[Panel]:
         """In reading order. Two values have one share, so one panel holds all their effects."""
-        subject = self.subject
-        binary = subject.is_binary
-        if self.kinds is not None:
-            kinds = self.kinds
-        elif binary:
-            kinds = ["cdf_effects", "cdf"]
-        elif subject.labels:
-            kinds = [*OF_EFFECTS, *OF_GROUPS]
-        else:
-            kinds = [*reversed(OF_EFFECTS), *reversed(OF_GROUPS)]
+        binary = self.subject.is_binary
+        kinds = self.kinds or self._usual_kinds
         families: dict[tuple[str, ...], Any] = {
             OF_EFFECTS: self.effects,
             OF_GROUPS: self._subgroups,
@@ -260,7 +278,7 @@ class Drawing:
     @cached_property
     def _share_view(self) -> Limits:
         gaps = (self.subject.tests.gap_bands[name] for name in self.effects)
-        return view_of(band for band in gaps if band.span)
+        return view_of([band for band in gaps if band.span], cut=False)
 
     def _has(self, *kinds: str) -> bool:
         return any(panel.kind in kinds for panel in self._shown)
@@ -348,7 +366,6 @@ class Drawing:
             ax,
             self._quantile_view,
             hull=self._is_hull,
-            rims=band.first.support.discrete,
             smooth=self._is_fine,
             marks=self._marks,
         )

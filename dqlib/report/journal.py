@@ -14,6 +14,7 @@ from dqlib.bands.steps import TOLERANCE, Array, numbers
 from dqlib.errors import InputError
 from dqlib.record import UNNAMED
 from dqlib.report.layout import HEADING_WIDTH, Column, Table
+from dqlib.report.methods import DRAWS
 from dqlib.report.phrases import brief, fixed, paragraph, series
 from dqlib.report.subject import Subject
 from dqlib.report.tables import (
@@ -36,16 +37,14 @@ SECTIONS = (QUANTILES, EFFECTS, AVERAGES, SHARES, SHARE_EFFECTS, OVERALL, SAMPLE
 SUPERIORITY = "Superiority"
 NO_DIFFERENCE = "No difference, p"
 SAME_EFFECT = "Same in all subgroups, p"
-#: What the note says of a section or a row, if the table has it.
-MEANINGS = {
-    AVERAGES: "An average is that of the difference over a range of quantiles.",
-    SUPERIORITY: "Superiority is the chance that a draw from the first distribution exceeds a draw "
-    "from the second, with ties counted as half; 0.5 means no tendency either way.",
-    NO_DIFFERENCE: "The test of no difference compares the two distribution functions.",
-    SAME_EFFECT: "The test across subgroups compares their average differences.",
-}
+GROUPS = ("In the first group", "In the second group")
+ON_SUPERIORITY = (
+    "Superiority is the chance that a draw from the first distribution exceeds one from the second "
+    "(ties count half)."
+)
 #: The rows that are left out if no fit has anything else to say in them.
 USUAL = {"Weights": "none", "Distributions": "observed", "Warnings": "0"}
+USUAL |= dict.fromkeys(GROUPS, "")
 PROBABILITIES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 MOST_CATEGORIES = 12  # whose shares are listed
 
@@ -82,7 +81,7 @@ def journal_table(subjects: Mapping[str, Subject], at: Any = None) -> Table:
     stubs = [section if name is None else brief(name, 44) for section, name in rows]
     note = paragraph(
         _on_brackets(list(subjects.values())),
-        *(meaning for row, meaning in MEANINGS.items() if row in stubs),
+        ON_SUPERIORITY if (OVERALL, SUPERIORITY) in rows else "",
         on_open_cells(
             [cell for *_, cells in filled for (part, _), cell in cells.items() if part != SAMPLE]
         ),
@@ -111,9 +110,8 @@ def _on_brackets(subjects: Sequence[Subject]) -> str:
     levels = dict.fromkeys(f"{100 * each.level:g}%" for each in subjects)
     level = f"{next(iter(levels))} " if len(levels) == 1 else ""
     return (
-        f"Estimates, with {level}confidence intervals in brackets. Within each block of "
-        "rows, the intervals of one fit hold jointly"
-        f"{', but not with those of another fit' if len(subjects) > 1 else ''}."
+        f"In brackets are {level}confidence intervals, joint within each block of rows"
+        f"{' of one fit' if len(subjects) > 1 else ''}."
     )
 
 
@@ -144,10 +142,10 @@ class Fit:
         """A heading and cells for each effect, or for each distribution if there are no effects."""
         subject = self.subject
         for name in subject.contrasts:
-            yield subject.effect(name), self._effect(name) | self._tests(name) | self._sample
+            yield subject.effect(name), self._effect(name) | self._tests(name) | self._sample(name)
         for key in () if subject.contrasts else subject.bands.quantile:
             heading = "Estimate" if len(subject.bands.quantile) == 1 else subject.distribution(key)
-            yield heading, self._distribution(key) | self._sample
+            yield heading, self._distribution(key) | self._sample(str(key))
 
     @cached_property
     def _probabilities(self) -> Array:
@@ -242,8 +240,7 @@ class Fit:
             return "yes"
         return ", ".join(map(self.subject.names.column, names)) or "none"
 
-    @cached_property
-    def _sample(self) -> Cells:
+    def _sample(self, name: str) -> Cells:
         subject, record = self.subject, self.subject.record
         is_known = record.n_obs is not None
         covariates = self._covariates
@@ -253,8 +250,7 @@ class Fit:
         if all(map(subject.is_adjusted, subject.bands.cdf)):
             adjusted = "adjusted"
         facts = {
-            "Observations": f"{record.n_obs:,}" if is_known else "unknown",
-            "Clusters": self._clusters,
+            **self._counts(name),
             "Covariates": covariates if is_known else "unknown",
             "Weights": brief(
                 subject.names.column(record.sampling.weights or "none"), HEADING_WIDTH
@@ -264,11 +260,25 @@ class Fit:
         }
         return {(SAMPLE, name): fact for name, fact in facts.items()}
 
+    def _counts(self, name: str) -> dict[str, str]:
+        """What stands behind one column. Without a count, only the whole sample's size is known."""
+        subject, record = self.subject, self.subject.record
+        is_whole = not record.cells and (len(subject.contrasts) <= 1 or bool(record.covariates))
+        whole = (record.n_obs, record.sampling.n_clusters) if is_whole else (None, None)
+        observations, clusters, sides = record.counts.get(name, (*whole, ()))
+        keys = subject.contrasts.get(name, ())
+        groups = ["", ""]
+        if sides and keys and subject.group and not set(keys) & set(subject.wording.headings):
+            groups = [f"{count:,}" for count in sides]
+        return {
+            "Observations": f"{observations:,}" if observations else "unknown",
+            **dict(zip(GROUPS, groups, strict=True)),
+            "Clusters": f"{clusters:,}" if clusters else self._clustering,
+        }
+
     @property
-    def _clusters(self) -> str:
+    def _clustering(self) -> str:
         record = self.subject.record
-        if record.sampling.n_clusters:
-            return f"{record.sampling.n_clusters:,}"
         if record.bootstrap == "replicate-weight":
             return "replicate weights"
         if not record.sizes or record.n_obs is None or record.bootstrap == "array":
@@ -278,29 +288,39 @@ class Fit:
     def remarks(self) -> Iterator[str]:
         """What the note says of this fit."""
         subject, record = self.subject, self.subject.record
+        draws = DRAWS.get(record.bootstrap or "", "bootstrap draws")
+        inference = "Refined inference" if subject.inference == "refined" else "Inference"
+        yield f"{inference} uses {subject.draws:,} {draws}."
         if len(self._probabilities):
             low, high = subject.quantile_range
-            yield f"The intervals at the quantiles hold at all of them, from {low:g} to {high:g}."
+            yield f"The bands hold at all quantiles from {low:g} to {high:g}."
             if subject.labels and subject.contrasts:
                 yield "Differences at the quantiles count steps between categories."
             elif subject.labels:
                 yield on_codes(subject)
         if subject.is_binary:
             yield f"The shares are those with the value {subject.value(self._shares.values[-1])}."
+        yield from self._on_population()
+        if len(subject.contrasts) > 1 and not (subject.no_verdict or subject.is_binary):
+            yield "The tests of no difference allow for the several comparisons."
+        if record.cells and not subject.no_verdict:
+            yield f"The test across subgroups compares their {subject.compared_parts}."
+        yield subject.no_verdict
+        if subject.warnings:
+            yield "There were warnings, which the result lists. Read them before using it."
+
+    def _on_population(self) -> Iterator[str]:
+        """Who is compared. The covariates are listed once, here or in their row."""
+        subject = self.subject
         if scope := subject.scope().removesuffix(", "):
             yield f"The {'comparison is' if subject.contrasts else 'results are'} {scope}."
         yield subject.say(subject.wording.population)
         yield subject.adjustment_note
         yield subject.definitions()
-        if len(self._covariates) > HEADING_WIDTH:
+        names = [*map(subject.names.in_sentence, subject.record.covariates)]
+        is_listed = series(names, most=len(names)) in scope + subject.definitions()
+        if len(self._covariates) > HEADING_WIDTH and not is_listed:
             yield f"The covariates are {self._covariates}."
-        if len(subject.contrasts) > 1 and not (subject.no_verdict or subject.is_binary):
-            yield "The tests of no difference allow for the several comparisons."
-        if record.cells:
-            yield "The observations are those of all the subgroups together."
-        yield subject.no_verdict
-        if subject.warnings:
-            yield "There were warnings, which the result lists. Read them before using it."
 
 
 def _cells(intervals: Intervals, number: Callable[[float], str]) -> list[str]:

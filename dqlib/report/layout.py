@@ -16,12 +16,15 @@ PAGE_WIDTH = 84
 PRINT_WIDTH = 100
 SCREEN_WIDTH = 120
 HEADING_WIDTH = 24
+#: The same for the 345 points of LaTeX's `article`, in its usual type and in that of footnotes.
+LATEX_WIDTH, SMALL_LATEX_WIDTH = 68, 86
 NARROW_HEADING = 9
 GAP = 2
 STYLE = (
     "<style>div.dq-table .dataframe :is(th, td) {text-align: center} "
     "div.dq-table .dataframe tr > :first-child {text-align: left}</style>"
 )
+SMALL_TYPE = "{\\footnotesize\\setlength{\\tabcolsep}{3pt}%%\n%s}\n"
 NUMBERS = re.compile(r"([-\d.,\[\] <≤]|inf|n/a)+")
 
 #: A heading that neighbouring columns share (their family), the column's own, and its cells.
@@ -65,14 +68,15 @@ class Table:
                 continue
             count = -(-_width(members, heading) // room)
             size = -(-len(members) // count)
+            if count > 1:  # no part may be too wide
+                size = min(size, max(room // max(_width([each], heading) for each in members), 1))
             parts += [members[start : start + size] for start in range(0, len(members), size)]
             can_grow = count == 1
         return parts
 
-    @property
-    def heading_width(self) -> int:
+    def heading_width(self, width: int) -> int:
         """On paper. Narrow headings let more columns stand side by side."""
-        return min(HEADING_WIDTH, NARROW_HEADING, key=lambda w: len(self.panels(PRINT_WIDTH, w)))
+        return HEADING_WIDTH if len(self.panels(width)) == 1 else NARROW_HEADING
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -148,13 +152,15 @@ def _html_panel(table: Table, panel: Sequence[Column]) -> str:
 
 
 def as_latex(*tables: Table) -> str:
-    """Each table as a booktabs `tabular`; a wide one as several, so that a page can break."""
+    """Each table as a booktabs `tabular`; a wide one in small type, and if need be in parts."""
     parts = []
     for table in tables:
-        heading = table.heading_width
-        *others, last = table.panels(PRINT_WIDTH, heading)
-        parts += [_latex_panel(table, panel, heading, note="") for panel in others]
-        parts.append(_latex_panel(table, last, heading, table.note))
+        heading = table.heading_width(LATEX_WIDTH)
+        panels = table.panels(SMALL_LATEX_WIDTH, heading)
+        is_small = table.stub_width + _width(table.columns, heading) > LATEX_WIDTH + GAP
+        for panel in panels:
+            part = _latex_panel(table, panel, heading, table.note if panel is panels[-1] else "")
+            parts.append(SMALL_TYPE % part.rstrip() if is_small else part)
     latex = "\n\\medskip\n".join(parts)
     return requirements(latex) + latex
 
@@ -191,7 +197,7 @@ def _latex_panel(table: Table, panel: Sequence[Column], heading: int, note: str)
         rules = (rf"\cmidrule(lr){{{start}-{end - 1}}}" for start, end in itertools.pairwise(ends))
         lines.insert(lines.index(r"\toprule") + 2, " ".join(rules))
     # The note's type is smaller, so more of it fits under the table.
-    width = int(1.1 * min(table.stub_width + _width(panel, heading), PRINT_WIDTH))
+    width = min(int(1.2 * (table.stub_width + _width(panel, heading))), SMALL_LATEX_WIDTH - GAP)
     foot = lines.index(r"\end{tabular}")
     lines[foot:foot] = [
         rf"\multicolumn{{{len(columns)}}}{{l}}{{\footnotesize {escape(line)}}} \\"

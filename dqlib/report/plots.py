@@ -37,6 +37,8 @@ from dqlib.sample.rows import Scale
 MOST_LEVELS = 120
 MOST_BARS = 200
 MARKS = 6  # on a group's line
+#: In points: one value of a band just shows around the estimate. Thicker, it would seem a range.
+BAR = 3.4
 
 
 def draw_band(
@@ -120,10 +122,10 @@ def estimates_in(ax: Axes) -> list[Artist]:
 
 
 def bar_width(levels: Array) -> float:
-    """In points: as thick as the bars of a set can be without running together."""
+    """In points: the bars of a set are thinner where they would run together."""
     gaps = np.diff(np.unique(levels))
     fineness = np.quantile(gaps, 0.25) / np.ptp(levels) if gaps.size else 1
-    return points(np.clip(120 * fineness, 2, 8))
+    return points(np.clip(120 * fineness, 2, BAR))
 
 
 def draw_steps(
@@ -179,7 +181,7 @@ def _label_axes(ax: Axes, band: Band, scale: Scale) -> None:
         comparison, no_effect = ("Ratio of", 1.0) if band.is_ratio else ("Difference in", 0.0)
         height = f"{comparison} {scale.outcome}{' (categories)' if scale.labels else ''}"
     elif isinstance(band, GapBand):
-        height, no_effect = "Difference in probability", 0.0
+        height, no_effect = "Difference in cumulative probability", 0.0
     elif isinstance(band, QuantileBand):
         height = scale.outcome
     else:

@@ -176,6 +176,13 @@ class Subject:
         return [(0.0, 1.0)] if self.is_binary else self.magnitudes.usual_ranges
 
     @property
+    def compared_parts(self) -> str:
+        """What the test across subgroups compares, in words."""
+        if self.is_binary:
+            return "differences in shares"
+        return "bottom, middle and top averages together"
+
+    @property
     def scale(self) -> Scale:
         return Scale(self.measure, self.labels)
 

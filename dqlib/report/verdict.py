@@ -92,13 +92,14 @@ def heterogeneity(subject: Subject) -> str:
     families = subject.record.effects_by_subgroup
     ranges = subject.compared_ranges
     scale = ", counted in categories," if subject.labels and not subject.is_binary else ""
-    part = "" if subject.is_binary else ", in at least one part of the distribution"
+    part = "" if subject.is_binary else " in some part of the distribution"
     told = []
     for family, test in subject.magnitudes.heterogeneity(families, ranges).items():
         which = f" {subject.places(families[family][0])[0]}" if len(families) > 1 else ""
         claim = f"the difference{which}{scale} varies between the subgroups"
-        claim = f"{claim}{part}" if test.reject else f"the data do not settle whether {claim}"
-        told.append(f"{claim} (test of heterogeneity: {p_text(test.p_value, subject.draws)})")
+        claim = f"{claim}{part}" if test.reject else f"the data do not settle whether {claim}{part}"
+        of = "" if told else f", comparing their {subject.compared_parts}"
+        told.append(f"{claim} (test of heterogeneity{of}: {p_text(test.p_value, subject.draws)})")
     return capitalised(f"{'; '.join(told)}.")
 
 
