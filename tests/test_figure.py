@@ -45,7 +45,7 @@ def test_the_marks_stand_where_the_bands_exclude_zero():
     clear = [value for value in range(int(gap.span[1]) + 1) if gap.lower(value) > 0]
     purple = [bar for bar in shares.patches if bar.get_facecolor() == to_rgba(CLEAR_BAND_COLOR)]
     np.testing.assert_allclose([bar.get_center()[0] for bar in purple], clear, atol=1e-9)
-    assert len(figure.legends[0].texts) == 3
+    assert len(figure.legends[0].texts) == 4  # the last says that the top tail is cut off
     assert has_area(quantiles)
     assert not has_area(fit.plot(hull=False).axes[-1])
     with pytest.raises(dq.InputError, match="True, False or None"):

@@ -76,7 +76,7 @@ def annotate(figure: Figure, fit: dq.Result) -> None:
         at=(0.03, 0.72),
         points_to=(0.56, (effect.lower(0.56) + effect.upper(0.56)) / 2),
     )
-    note(quantiles, "3. Grey: it\nincludes zero.", at=(0.03, 0.42), points_to=(0.14, 0.2))
+    note(quantiles, "3. Grey: it\nincludes zero.", at=(0.03, 0.42), points_to=(0.18, 0.5))
 
     at_zero = fit.cdf_effects["yes - no"].estimate(0)
     note(
