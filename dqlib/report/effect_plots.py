@@ -27,7 +27,7 @@ CLEAR_BAND_COLOR = "#a987de"  # in grey, clearly darker than the rest of the ban
 STRIP = 0.035
 MARGIN = 0.1
 #: A band is cut off if a tail reaches beyond the rest by more than this share of their height.
-FLARE = 0.3
+FLARE = 0.35
 #: A smoothed effect has this many parts: each is 0.02 wide in the usual range.
 PARTS = 45
 

@@ -93,7 +93,7 @@ def heterogeneity(subject: Subject) -> str:
     ranges = subject.compared_ranges
     scale = ", counted in categories," if subject.labels and not subject.is_binary else ""
     part = "" if subject.is_binary else " in some part of the distribution"
-    told = []
+    told: list[str] = []
     for family, test in subject.magnitudes.heterogeneity(families, ranges).items():
         which = f" {subject.places(families[family][0])[0]}" if len(families) > 1 else ""
         claim = f"the difference{which}{scale} varies between the subgroups"
