@@ -121,10 +121,10 @@ class Drawing:
             return self
         kinds = [kind for kind in self._usual_kinds if kind in OF_EFFECTS]
         choices = [self, replace(self, kinds=kinds), replace(self, kinds=kinds[:1])]
-        return next((each for each in choices if each._grid[1] <= PAGE_ROWS), choices[-1])
+        return next((each for each in choices if each.grid[1] <= PAGE_ROWS), choices[-1])
 
     def figure(self) -> Figure:
-        across, down = self._grid
+        across, down = self.grid
         figure = new_figure(across * self._panel_width, 1)
         with plt.rc_context(FRAME | WHOLE_NUMBERS | {"font.size": self._type_size}):
             grid = figure.add_gridspec(down, across, hspace=0.08, wspace=0.04)
@@ -217,7 +217,7 @@ class Drawing:
         return [*order, *self._at_the_cutoff]
 
     @cached_property
-    def _grid(self) -> tuple[int, int]:
+    def grid(self) -> tuple[int, int]:
         """The panels across, and down."""
         count = len(self._shown)
         across = min(count, 2 * int(np.ceil(np.sqrt(count / 2 / MOST_ROWS))))
@@ -228,7 +228,7 @@ class Drawing:
 
     @property
     def _panel_width(self) -> float:
-        return USUAL_WIDTH if self.width is None else self.width / self._grid[0]
+        return USUAL_WIDTH if self.width is None else self.width / self.grid[0]
 
     def _height(self, ax: Axes) -> float:
         """The inches that a panel needs, with its title and the names of its categories."""
@@ -247,7 +247,7 @@ class Drawing:
     def _letters(self, usual: float, *, whole: bool = False) -> int:
         """How many fit in a panel, or the `whole` figure, if so many do in a usual panel."""
         room = self._panel_width / USUAL_WIDTH * 10 / self._type_size
-        return int(usual * room * (self._grid[0] if whole else 1))
+        return int(usual * room * (self.grid[0] if whole else 1))
 
     # How the bands are drawn.
 
