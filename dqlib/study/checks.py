@@ -309,4 +309,6 @@ def designs() -> list[Design]:
 
 
 def _share(trial: NoEffect) -> float:
-    return 0.015 if trial.rows > 10_000 else 0.1
+    if trial == replace(CURVED, follows_advice=True):
+        return 0.1
+    return 0.005 if trial.rows > 10_000 else 0.05

@@ -10,13 +10,14 @@ import pandas as pd
 from dqlib.errors import InferenceWarning, check_choice, check_whole
 from dqlib.files.write import write_csv
 from dqlib.monte_carlo import Block, means_and_errors, run_blocks
-from dqlib.study import experiments, generic, magnitudes, refined
+from dqlib.study import checks, experiments, generic, magnitudes, refined
 
 STUDIES = {
     "refined": refined.designs,
     "generic": generic.designs,
     "magnitudes": magnitudes.designs,
     "experiments": experiments.designs,
+    "checks": checks.designs,
 }
 #: The settings of the stored results.
 REPLICATIONS, DRAWS, SEED = 1000, 399, 2020
