@@ -4,6 +4,7 @@ import contextlib
 import io
 import re
 import traceback
+import warnings
 from unittest.mock import Mock
 
 import matplotlib.pyplot as plt
@@ -43,7 +44,10 @@ def run(sources, scope):
         contextlib.redirect_stdout(printed),
         plt.rc_context(),
         pytest.MonkeyPatch.context() as patch,
+        warnings.catch_warnings(),
     ):
+        # The lessons show these two on purpose, and explain them.
+        warnings.filterwarnings("ignore", "The model does not fit|Poor overlap")
         patch.setattr(dq.Result, "plot", Mock())
         patch.setattr(plt, "show", Mock())
         for source in sources:

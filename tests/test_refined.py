@@ -205,6 +205,7 @@ def test_a_tail_of_heavy_rows_is_bounded_at_its_own_size():
     assert fit.cdf["y"].lower(99) == pytest.approx(rows / (rows + squared), abs=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:.* of 'b' falls")
 def test_the_gap_is_that_of_the_distribution_functions_as_shown():
     estimates = {"a": np.array([0.2, 0.5, 0.9, 1]), "b": np.array([0.7, 0.3, 0.8, 1])}
     noise = np.random.default_rng(0).normal(0, 0.01, (2, 199, 4)) * [1, 1, 1, 0]

@@ -44,11 +44,12 @@ def compare(fit_a: Result, fit_b: Result) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import dqlib as dq
+    >>> import warnings, dqlib as dq
     >>> data = dq.example_data()
     >>> same = {"covariates": "health", "draws": 200, "seed": 1}
     >>> flexible = dq.quantile_effect(data, "visits", "deductible", **same)
-    >>> poisson = dq.quantile_effect(data, "visits", "deductible", model="poisson", **same)
+    >>> with warnings.catch_warnings(action="ignore"):  # the model's own check fails too
+    ...     poisson = dq.quantile_effect(data, "visits", "deductible", model="poisson", **same)
     >>> dq.compare(flexible, poisson)[["distribution", "reject"]]
       distribution  reject
     0           no    True

@@ -114,7 +114,7 @@ def shift_effect(
     ...     dq.example_data(),
     ...     "visits",
     ...     shift={"disease_index": 10},
-    ...     covariates="disease_index",
+    ...     covariates="disease_index + bs(disease_index, df=5)",
     ...     thresholds=range(20),
     ...     draws=200,
     ...     seed=1,

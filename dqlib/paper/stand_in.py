@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from dqlib.bands.steps import Array
+from dqlib.bands.steps import Array, widen
 from dqlib.paper import schema
 
 SEED = 1959
@@ -191,4 +191,4 @@ def cpp_truth(age: str) -> pd.DataFrame:
     indexes = {0: first, 1: second - test.gap, "counterfactual": second}
     cuts = np.append(test.cuts, np.inf)
     truth = {k: [special.expit(cut - index).mean() for cut in cuts] for k, index in indexes.items()}
-    return pd.DataFrame(truth, index=test.scores.astype(float))
+    return pd.DataFrame(truth, index=widen(test.scores))

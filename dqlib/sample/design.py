@@ -342,6 +342,8 @@ def _looks_aggregated(data: pd.DataFrame, sample: Sample, weights: pd.Series) ->
         return False
     if COUNT_NAME.fullmatch(fold(weights.name)):
         return True
+    if np.median(counts) <= 1:  # most rows are one observation either way
+        return False
     used = sample.frame.drop(columns=weights.name)
     if used.shape[1] > 1:
         is_table = _fills_a_grid(used, MOST_REPEATS)

@@ -21,8 +21,8 @@ BANDS = {
 INTRODUCTION = """# Python interface
 
 These pages are made from the docstrings, which `help(dq.quantile_effect)` and the like also show.
-[Later releases keep working](reference.md#what-a-release-promises) with what they list. The examples show how a call works.
-Most treat the rows of `example_data()` as independent, so
+[Later releases keep working](reference.md#what-a-release-promises) with what they list.
+The examples show how a call works. Most treat the rows of `example_data()` as independent, so
 [their bands are too narrow](../data/README.md#the-example-data).
 """
 BANDS_INTRODUCTION = """# Bands
