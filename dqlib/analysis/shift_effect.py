@@ -109,16 +109,11 @@ def shift_effect(
 
     Examples
     --------
-    >>> import dqlib as dq
-    >>> fit = dq.shift_effect(
-    ...     dq.example_data(),
-    ...     "visits",
-    ...     shift={"disease_index": 10},
-    ...     covariates="disease_index + bs(disease_index, df=5)",
-    ...     thresholds=range(20),
-    ...     draws=200,
-    ...     seed=1,
-    ... )
+    >>> import numpy as np, pandas as pd, dqlib as dq
+    >>> rng = np.random.default_rng(1)
+    >>> data = pd.DataFrame({"hours": rng.uniform(0, 10, 4000)})
+    >>> data["score"] = np.floor(0.3 * data["hours"] + rng.logistic(size=4000)).clip(-2, 5)
+    >>> fit = dq.shift_effect(data, "score", shift={"hours": 3}, covariates="hours", seed=1)
     >>> float(fit.effects["shifted - observed"].estimate(0.5))
     1.0
     """
