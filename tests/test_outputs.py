@@ -63,6 +63,20 @@ def test_format_2_still_opens():
     pd.testing.assert_frame_equal(fit.summary(), stored, check_dtype=False)
 
 
+def test_format_3_still_opens():
+    fit = dq.load(FORMAT_1.with_name("format_3.dq"))
+    assert fit.critical_value == pytest.approx(2.7860, abs=1e-4)
+    assert [note.code for note in fit.notes] == [
+        "censored",
+        "few-draws",
+        "not-identified",
+        "not-identified",
+    ]
+    assert "independent censoring" in fit.describe()
+    stored = pd.read_csv(FORMAT_1.with_name("format_3.csv"))
+    pd.testing.assert_frame_equal(fit.summary(), stored, check_dtype=False)
+
+
 def rewritten(tmp_path, member, change):
     with zipfile.ZipFile(FORMAT_1) as old, zipfile.ZipFile(tmp_path / "new.dq", "w") as new:
         for name in old.namelist():
