@@ -58,9 +58,9 @@ def files(root: Path, elsewhere: Collection[str] = ()) -> dict[str, str | bytes]
 def sections(folder: Path) -> dict[str, list[Path]]:
     """A notebook that is neither a lesson nor on the paper is one to adapt."""
     paper = [folder / f"{name}.ipynb" for name in PAPER]
-    first = folder / "getting_started.ipynb"
+    others = sorted(set(folder.glob("*.ipynb")) - set(paper))
     return {
-        "To adapt to your data": [first, *sorted(set(folder.glob("*.ipynb")) - {first, *paper})],
+        "To adapt to your data": sorted(others, key=lambda path: path.stem != "getting_started"),
         "The paper, and beyond it": paper,
         "Lessons": sorted(folder.glob("lessons/*.ipynb")),
     }
