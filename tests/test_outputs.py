@@ -154,7 +154,7 @@ def test_labels_stay_text_in_html_plots_and_csv(hostile, tmp_path):
 
 
 def test_labels_stay_text_in_latex(hostile, tmp_path):
-    assert r"50\% \& \$x\_1\$" in (tmp_path / "summary.tex").read_text()
+    assert r"50\% \& \$x\_1\$" in (tmp_path / "summary.tex").read_text().replace(r" \\ ", " ")
     pdf = compile_latex([tmp_path / "summary.tex", tmp_path / "tests.tex"], tmp_path)
     if shutil.which("pdftotext"):
         assert "<b>" in subprocess.check_output(["pdftotext", pdf, "-"], text=True)

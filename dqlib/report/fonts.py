@@ -11,6 +11,7 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.ft2font import StyleFlags
 from matplotlib.text import Text
 
 TRUETYPE: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
@@ -35,7 +36,12 @@ def find_fonts(drawing: Artist) -> None:
         lacking = frozenset(text.get_text()) - _letters_in(usual, text.get_text()) - {"\n"}
         while lacking and (path := _best_font(lacking)):
             text.set_fontfamily([*text.get_fontfamily(), font_manager.get_font(path).family_name])
-            lacking -= _letters_in(path, lacking)
+            found = _letters_in(path, lacking)
+            face = text.get_fontproperties().copy()
+            face.set_family(text.get_fontfamily()[-1])
+            if found - _letters_in(font_manager.findfont(face), found):  # its bold face lacks them
+                text.set(fontweight="normal", fontstyle="normal")
+            lacking -= found
         unknown |= lacking
     if unknown:
         warnings.warn(
@@ -63,8 +69,15 @@ def _best_font(letters: frozenset[str]) -> str | None:
     paths = known.union(font_manager.findSystemFonts())
     # The "Last Resort" has a box for everything.
     usable = sorted(path for path in paths if "lastresort" not in Path(path).name.lower())
-    best = max(usable, key=lambda path: (len(_letters_in(path, letters)), path.endswith(".ttf")))
-    if not _letters_in(best, letters):
+
+    def merit(path: str) -> tuple[int, bool]:
+        # A family is asked for by name, so a letter that only its italic face has would not show.
+        found = _letters_in(path, letters)
+        is_regular = bool(found) and font_manager.get_font(path).style_flags == StyleFlags.NORMAL
+        return len(found) * is_regular, path.endswith(".ttf")
+
+    best = max(usable, key=merit)
+    if not merit(best)[0]:
         return None
     # A family's name finds its regular face, so all its faces must be known.
     family = font_manager.get_font(best).family_name

@@ -387,11 +387,12 @@ def measure_groups(sample: Sample, bootstrap: Bootstrap) -> list[tuple[Array, Si
 
 
 def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Size:
-    totals = (sample.weights if sample.influence is None else sample.influence)[rows]
+    members = np.flatnonzero(rows)  # quicker to pick by than the mask
+    totals = (sample.weights if sample.influence is None else sample.influence)[members]
     if sample.clusters is not None:
-        totals = np.bincount(sample.clusters[rows], totals)
+        totals = np.bincount(sample.clusters[members], totals)
     # Without clusters, a row's observations are units of their own, and share its weight.
-    sizes = sample.counts[rows] if sample.clusters is None else totals != 0
+    sizes = sample.counts[members] if sample.clusters is None else totals != 0
     units = int(sizes.sum())
     if units == 1:
         raise InputError(
@@ -405,7 +406,7 @@ def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Si
         clustered=sample.clusters is not None,
         effective=effective,
         df=min(df, bootstrap.degrees_of_freedom(rows)),
-        tail_rows=_tail_rows(sample, rows),
+        tail_rows=_tail_rows(sample, members),
     )
 
 

@@ -128,6 +128,8 @@ class Sample:
 
     def count(self, rows: Array | None = None) -> int:
         """The observations in these rows, or in all. Use it wherever rows would be counted."""
+        if rows is not None and rows.dtype == bool and self.frequencies is None:
+            return int(np.count_nonzero(rows))
         return int(self.counts.sum() if rows is None else self.counts[rows].sum())
 
     @cached_property
@@ -139,8 +141,8 @@ class Sample:
         """The outcome's values in these `rows`, in order."""
         values, position = self.distinct
         is_taken = np.zeros(len(values), dtype=bool)
-        is_taken[position[rows]] = True
-        return values[is_taken]
+        is_taken[position.compress(rows)] = True  # compress is quicker than a mask
+        return values.compress(is_taken)
 
     def levels(self, thresholds: Array) -> Array:
         """For each row, the first of the `thresholds` that is at or above its outcome."""

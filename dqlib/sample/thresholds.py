@@ -81,7 +81,7 @@ def rounding_remarks(
     level = sample.levels(thresholds)
     is_rounded = np.zeros(len(thresholds) + 1, dtype=bool)
     is_rounded[np.searchsorted(thresholds, skipped)] = True
-    for rows in sample.by_group().values():
+    for rows in map(np.flatnonzero, sample.by_group().values()):
         mass = np.bincount(level[rows], sample.weights[rows], len(is_rounded))
         if (is_rounded & in_range(mass.cumsum() / mass.sum(), quantile_range)).any():
             remark = (
@@ -210,7 +210,7 @@ def _limits(sample: Sample, values: Array, holders: Array) -> tuple[float, float
 def reliable_range(sample: Sample) -> tuple[float, float]:
     """The probabilities whose quantile has `TAIL_ROWS` rows on each side, in every group."""
     low, high = 0.0, 1.0
-    for rows in sample.by_group().values():
+    for rows in map(np.flatnonzero, sample.by_group().values()):
         y, weights = sample.outcome[rows], sample.weights[rows]
         if sample.count(rows) < TAIL_ROWS:
             return 0.5, 0.5
