@@ -9,7 +9,6 @@ from typing import Any
 import matplotlib
 from matplotlib import font_manager
 from matplotlib.artist import Artist
-from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.ft2font import StyleFlags
 from matplotlib.text import Text
@@ -21,6 +20,8 @@ class TrueTypeFigure(Figure):
     """It saves its fonts as TrueType. Many journals refuse Type 3, which matplotlib prefers."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
+        from matplotlib.backends.backend_pdf import PdfPages  # slow to import
+
         # PdfPages writes its fonts when it is closed, and they must be of the kind that was drawn.
         with matplotlib.rc_context({} if isinstance(fname, PdfPages) else TRUETYPE):
             super().savefig(fname, **options)

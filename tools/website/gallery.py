@@ -58,17 +58,9 @@ def files(root: Path, elsewhere: Collection[str] = ()) -> dict[str, str | bytes]
 def sections(folder: Path) -> dict[str, list[Path]]:
     """A notebook that is neither a lesson nor on the paper is one to adapt."""
     paper = [folder / f"{name}.ipynb" for name in PAPER]
-<<<<<<< HEAD
     others = sorted(set(folder.glob("*.ipynb")) - set(paper))
     return {
         "To adapt to your data": sorted(others, key=lambda path: path.stem != "getting_started"),
-=======
-    others = set(folder.glob("*.ipynb")) - set(paper)
-    return {
-        "To adapt to your data": sorted(
-            others, key=lambda path: (path.stem != "getting_started", path)
-        ),
->>>>>>> ae05988 (Show a fallback font's letters in bold text too, and pick rows faster)
         "The paper, and beyond it": paper,
         "Lessons": sorted(folder.glob("lessons/*.ipynb")),
     }

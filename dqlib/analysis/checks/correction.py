@@ -221,25 +221,31 @@ class RicherModel:
         # Both sides of the step's equations: the residuals, and the average's own derivative.
         weight, errors, pull = fit.total * slope, fit.sum(residual), target.shares * target_slope
         gram = fit.basis.products.gram(fit.to_cells @ weight[:, None])[0]
-        gram += np.diag(1e-9 * gram.diagonal() + 1e-30)
-        right = [fit.moments(errors), target.moments(pull), fit.moments(added * weight[:, None])]
-        solved = np.linalg.solve(gram, np.column_stack(right))
+        weighted = added * weight[:, None]
+        right = [fit.moments(errors), target.moments(pull), fit.moments(weighted)]
+        steadied = gram + np.diag(1e-9 * gram.diagonal() + 1e-30)
+        solved = np.linalg.solve(steadied, np.column_stack(right))
         plain_step, plain_weights, explained = solved[:, 0], solved[:, 1], solved[:, 2:]
-        # The added columns count only for what the model's own leave unexplained.
-        new, target_new = added - fit.index(explained), target_added - target.index(explained)
-        new_gram = (new.T * weight) @ new + RIDGE * np.eye(len(owners))
-        imbalance = pull @ target_new
-        step, new_weights = np.linalg.solve(new_gram, np.column_stack([errors @ new, imbalance])).T
+        # The added columns count only for what the model's own leave unexplained. Those
+        # residual columns are long, so only their moments are formed.
+        shared = right[2].T @ explained
+        new_gram = added.T @ weighted - shared - shared.T + explained.T @ gram @ explained
+        new_gram += RIDGE * np.eye(len(owners))
+        new_errors = errors @ added - right[0] @ explained
+        imbalance = pull @ target_added - right[1] @ explained
+        step, new_weights = np.linalg.solve(new_gram, np.column_stack([new_errors, imbalance])).T
 
-        moved = slope * (fit.index(plain_step) + new @ step)
-        target_moved = target_slope * (target.index(plain_step) + target_new @ step)
+        own_step = plain_step - explained @ step
+        moved = slope * (fit.index(own_step) + added @ step)
+        target_moved = target_slope * (target.index(own_step) + target_added @ step)
         change = float(target.shares @ target_moved)
         by_term = dict.fromkeys(owners, 0.0) | {SHAPE: change - float(imbalance @ step)}
         for term, part in zip(owners, imbalance * step, strict=True):
             by_term[term] += part
 
         # A row acts through its residual, through the fitted coefficients and by its covariates.
-        plain, extra = fit.index(plain_weights), new @ new_weights
+        plain = fit.index(plain_weights)
+        extra = added @ new_weights - fit.index(explained @ new_weights)
         refit = fit.solve(fitted.curvature, fit.moments(fit.total * density * (plain + extra)))
         noise = (plain + extra)[fit.profile] * residual
         noise -= fit.index(refit)[fit.profile] * fitted.score

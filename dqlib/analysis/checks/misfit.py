@@ -13,16 +13,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import joblib
 import numpy as np
 from scipy import special
 
-from dqlib.analysis.checks.correction import RicherModel
+from dqlib.analysis.checks.correction import Correction, RicherModel
 from dqlib.analysis.checks.terms import Profiles, Term, largest
 from dqlib.bands.steps import TOLERANCE, Array
-from dqlib.estimators.averages import Averages, Fitting
+from dqlib.estimators.averages import MANY_ATOMS, Averages, Fitting
 from dqlib.estimators.cells import Cells
 from dqlib.estimators.interface import Estimates, Estimator
 from dqlib.limits import MAX_WORKING
+from dqlib.parallel import map_blocks
 from dqlib.record import Finding, Record
 from dqlib.sample.rows import Sample
 
@@ -71,17 +73,30 @@ class Corrected(Estimator):
         changes = {key: np.zeros(len(at)) for key in fitting.averages}
         influences = {}
         blame: Counter[Term] = Counter()
-        for key, average in fitting.averages.items():
-            cells = fitting.cells[key]
-            if average.over is None or _is_exact(cells, profiles):
-                continue
+
+        def corrections(key: Any) -> list[Correction | None]:
+            average, cells = fitting.averages[key], fitting.cells[key]
             richer = RicherModel.of(
                 sample, profiles, average, cells, model=fitting.model, shift=shift
             )
+            return [richer.correction(threshold) for threshold in fitting.thresholds[at]]
+
+        modelled = [
+            key
+            for key, average in fitting.averages.items()
+            if average.over is not None and not _is_exact(fitting.cells[key], profiles)
+        ]
+        n_jobs = fitting.n_jobs if len(sample.rows) > MANY_ATOMS else 1
+        with joblib.parallel_config(backend="threading"):
+            found = map_blocks(
+                corrections, modelled, n_jobs=n_jobs, heavy=False, progress=False, label="checks"
+            )
+        for key, at_each_threshold in zip(modelled, found, strict=True):
+            cells = fitting.cells[key]
             influences[key] = np.zeros((len(SOURCES), len(at), n_units))
             units = unit[np.append(cells.fit_rows, cells.target_rows)]
-            for j, threshold in enumerate(fitting.thresholds[at]):
-                if correction := richer.correction(threshold):
+            for j, correction in enumerate(at_each_threshold):
+                if correction:
                     changes[key][j] = correction.change
                     influences[key][:, j] = [
                         np.bincount(units, each, n_units) for each in correction.influences
