@@ -151,3 +151,9 @@ def test_the_reference_quotes_messages_that_exist():
     quoted = [part.strip() for cell in first_cells("The message says") for part in cell.split("…")]
     assert len(quoted) > 40
     assert [part for part in quoted if part not in source] == []
+
+
+def test_every_benchmark_that_a_page_names_exists():
+    named = {name for page in PAGES for name in re.findall(r"-m benchmarks\.(\w+)", text_of(page))}
+    assert len(named) > 5
+    assert named <= {path.stem for path in (ROOT / "benchmarks").glob("*.py")}
