@@ -106,7 +106,7 @@ def test_the_first_guide_has_a_valid_call_for_every_analysis():
         inspect.signature(getattr(dq, call.func.attr)).bind(*call.args, **keywords)
     functions = [name for name in dq.__all__ if name.islower()]
     takes = {name: inspect.signature(getattr(dq, name)).parameters for name in functions}
-    assert named >= {
+    assert named - {"pool"} == {
         name for name in functions if "outcome" in takes[name] and "data" in takes[name]
     }
 
