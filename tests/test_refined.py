@@ -15,7 +15,7 @@ import dqlib as dq
 from dqlib.bands.precision import Gap, Information, Precision, monte_carlo_critical_value
 from dqlib.paper import datasets
 from tests.helpers import ROOT, assert_same
-from tests.release.fits import ESTIMANDS, people
+from tests.release.calls import ESTIMANDS, people
 
 REFINED = {"inference": "refined", "draws": 199, "seed": 1}
 A = np.linspace(0.05, 0.95, 181)

@@ -13,7 +13,7 @@ from dqlib.estimators import poisson
 from dqlib.estimators.solver import links, newton, refit
 from dqlib.estimators.solver.basis import TABLE_BUDGET, Basis
 from tests.helpers import assert_same
-from tests.release.fits import people
+from tests.release.calls import people
 
 TERMS = "C(staff) + low + high + age + I(age**2) + I(age**3) + I(age**4) + I(age**5)"
 

@@ -5,22 +5,30 @@ Each release has a folder of records, which `freeze.py` made by running that rel
 
 import json
 import pkgutil
-import re
 import warnings
+import zipfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from IPython.display import display
 
 import dqlib as dq
 from dqlib.paper.sources import SOURCES, locate
-from tests.helpers import ROOT
-from tests.release import fits, readings, surface
+from tests.helpers import DATA_PACKAGES, ROOT
+from tests.release import calls, fits, readings, surface
 
 HERE = Path(__file__).parent
 #: Refits are in single precision, so on another processor one draw may pass a statistic.
-ONE_DRAW = 1.01 / (fits.DRAWS + 1)
+ONE_DRAW = 1.01 / (calls.DRAWS + 1)
 TOLERANCES = {
+    "estimates": 1e-6,
+    "draws": 1e-4,
+    "averages": 5e-3,
+    "superiority": 1e-3,
+    "shares": 1e-3,
+    "heterogeneity": ONE_DRAW,
     "summary": 1e-9,
     "tests": 1e-3,
     "cdf": 1e-4,
@@ -31,6 +39,9 @@ TOLERANCES = {
 }
 #: Settings under which a copy of each slow notebook runs in a few seconds.
 SMALL = {
+    "before_and_after.ipynb": {"draws": 39},
+    "cutoffs.ipynb": {"draws": 39},
+    "durations.ipynb": {"draws": 39},
     "cpp.ipynb": {"age": "8months", "draws": 19, "thin": 20, "cpp_data": "stand-in"},
     "ecls.ipynb": {"draws": 39, "thresholds": 3},
     "getting_started.ipynb": {"draws": 39},
@@ -49,7 +60,7 @@ def each_record(kind):
     """Run a test on every record of this kind, of every release."""
     records = [
         pytest.param(release, name, then, id=f"{release}-{name}")
-        for release in fits.ADDED
+        for release in calls.ADDED
         for name, then in frozen(release, kind).items()
     ]
     assert records
@@ -63,11 +74,6 @@ def assert_as_recorded(now, then):
             pd.testing.assert_frame_equal(*tables, rtol=0, atol=TOLERANCES[key], obj=key)
         elif key == "critical_value":
             assert now[key] == pytest.approx(recorded, abs=1e-3)
-        elif key == "first words":  # the verdicts stand, whatever their punctuation
-            said = [
-                [re.findall(r"[\w=]+", text.lower()) for text in t] for t in (now[key], recorded)
-            ]
-            assert said[0] == said[1]
         else:
             assert now[key] == recorded, key
 
@@ -83,10 +89,23 @@ def test_two_models_compare_as_they_did(release, name, then):
 
 
 @each_record("saved")
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
 def test_a_saved_result_opens_whole(release, name, then, tmp_path):
     assert_as_recorded(fits.contents(HERE / release / name), then)
     dq.load(HERE / release / name).save(tmp_path / name)
     assert_as_recorded(fits.contents(tmp_path / name), then)
+
+
+@each_record("saved")
+@pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
+def test_a_saved_result_keeps_its_notes_and_can_be_reported(release, name, then):
+    with zipfile.ZipFile(HERE / release / name) as archive:
+        header = json.loads(archive.read("result.json"))
+    stored = header.get("notes") or [text for _, text in header.get("warnings", [])]
+    stored += [note if isinstance(note, str) else note[1] for note in header["remarks"]]
+    fit = dq.load(HERE / release / name)
+    assert set(stored) <= set(fit.notes)
+    assert "$" not in f"{fit!r} {fit.describe()} {dq.table(fit).attrs['note']}"
 
 
 @pytest.fixture(scope="module")
@@ -145,7 +164,7 @@ def run_copy(tmp_path, monkeypatch):
     monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)
 
     def run(cells, parameters):
-        scope = {}
+        scope = {"display": display}  # which Jupyter gives every notebook
         with warnings.catch_warnings(action="ignore"):
             for cell in cells:
                 if "live" not in cell["tags"]:
@@ -161,15 +180,18 @@ def run_copy(tmp_path, monkeypatch):
 def test_a_copy_of_a_notebook_still_runs(release, name, then, run_copy, capsys):
     if name == "ecls.ipynb" and locate(SOURCES["ecls"]) is None:
         pytest.skip("the real ECLS-B file is not present")
+    if (package := DATA_PACKAGES.get(name)) and not find_spec(package):
+        pytest.skip(f"{name} needs the package {package}, from the examples extra")
     run_copy(then, SMALL.get(name, {}))
     printed = capsys.readouterr().out
-    assert printed.count("Correct.") == (3 if name.startswith("lessons") else 0)
+    exercises = 4 if (release, name[:9]) == ("4797b2d", "lessons/2") else 3
+    assert printed.count("Correct.") == (exercises if name.startswith("lessons") else 0)
 
 
 #: Parameters of own_data.ipynb, some as text from a command line, that repeat a frozen fit.
-ADJUSTED = {"covariates": fits.TERMS, "inference": "refined"}
+ADJUSTED = {"covariates": calls.TERMS, "inference": "refined"}
 OWN_DATA = {
-    "strata, quantiles": {"group": None, "inference": "refined", **fits.STRATA},
+    "strata, quantiles": {"group": None, "inference": "refined", **calls.STRATA},
     "over": {"over": "1", **ADJUSTED},
     "refined, decompose": {"reference": 1, **ADJUSTED},
     "refined, shift_effect": {"group": None, "shift": "age=1", **ADJUSTED},
@@ -189,12 +211,13 @@ OWN_DATA = {
 }
 
 
+@pytest.mark.parametrize("release", ["c51928e", "4797b2d"])
 @pytest.mark.parametrize("name", OWN_DATA)
-def test_a_copy_of_the_template_gives_the_same_bands(name, run_copy, tmp_path):
-    fits.survey().to_csv(tmp_path / "survey.csv", index=False)
+def test_a_copy_of_the_template_gives_the_same_bands(release, name, run_copy, tmp_path):
+    calls.survey().to_csv(tmp_path / "survey.csv", index=False)
     shared = {"file": "survey.csv", "outcome": "visits", "group": "insured"}
-    parameters = shared | {"draws": fits.DRAWS, "seed": 11} | OWN_DATA[name]
-    scope = run_copy(frozen("c51928e", "notebooks")["own_data.ipynb"], parameters)
+    parameters = shared | {"draws": calls.DRAWS, "seed": 11} | OWN_DATA[name]
+    scope = run_copy(frozen(release, "notebooks")["own_data.ipynb"], parameters)
 
     then = frozen("c51928e", "fits")[name]
     now = fits.bands(scope["fit"])
