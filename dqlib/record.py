@@ -187,6 +187,12 @@ class Record:
         return found
 
     @property
+    def same_outcomes(self) -> tuple[str, ...]:
+        """The effects whose two sides are made of the same outcomes, under other covariates."""
+        by_kind = {"shift_effect": tuple(self.contrasts), "decompose": ("composition",)}
+        return by_kind.get(self.kind or "", ())
+
+    @property
     def sample_values(self) -> Array | None:
         """The outcome's values in the sample, unless the estimates can put shares on others."""
         return None if self.n_obs is None or self.model == "poisson" else self.observed.values

@@ -16,11 +16,12 @@ from dqlib.bands import effects
 from dqlib.bands.algorithm import JointBands, Problem, check_level, check_range, joint_bands
 from dqlib.bands.hypotheses import Decisions, EffectTests
 from dqlib.bands.magnitudes import Magnitudes
+from dqlib.bands.overall import OverallTests
 from dqlib.bands.refined import refined_bands
 from dqlib.bands.shape import check_shape
 from dqlib.bands.steps import Array, carry_forward, frozen
 from dqlib.bands.support import check_support
-from dqlib.choices import INFERENCES, Inference, Shape, SupportOption
+from dqlib.choices import INFERENCES, Inference, Quantity, Shape, SupportOption
 from dqlib.errors import Arguments, InputError, Note, Returned, check_choice, warn
 from dqlib.files import saved
 from dqlib.names import Named
@@ -134,6 +135,8 @@ class Result:
             quantile_range=self.quantile_range,
             shape=self.shape,
             information=self.record.sizes,
+            same_outcomes=self.record.same_outcomes,
+            sample_values=self.record.sample_values,
         )
 
     @cached_property
@@ -151,12 +154,7 @@ class Result:
 
     @cached_property
     def _magnitudes(self) -> Magnitudes:
-        return Magnitudes(
-            problem=self._problem,
-            level=self.level,
-            bands=self._bands,
-            sample_values=self.record.sample_values,
-        )
+        return Magnitudes(problem=self._problem, level=self.level, bands=self._bands)
 
     @cached_property
     def subject(self) -> Subject:
@@ -168,6 +166,7 @@ class Result:
             bands=self._bands,
             tests=self._tests,
             magnitudes=self._magnitudes,
+            overall=OverallTests(self._magnitudes),
             record=self.record,
             warnings=self.warnings,
         )
@@ -345,6 +344,42 @@ class Result:
             table["category"] = named.where(table["function"] == "quantile", "")
         return table.reset_index(drop=True)
 
+    def effect_size(
+        self, what: Quantity = "mean", at: float | str | tuple[float, float] | None = None
+    ) -> pd.DataFrame:
+        """Estimate one quantity of each effect, with a standard error, an interval and a p-value.
+
+        Choose the quantity before you look at the result. Each interval has the level on its own,
+        and so is shorter than the joint ones of `averages`, `superiority` and `shares`.
+
+        Parameters
+        ----------
+        what : {"mean", "average", "share", "superiority"}
+            The difference in the mean; the quantile effect averaged over a range of quantiles; the
+            difference in the share at or below a value; or the chance that a draw from the first
+            distribution exceeds one from the second, with a tie counted as half.
+        at : optional
+            For "mean", a value at which the outcome is capped, which gives a restricted mean.
+            Censored durations need one. For "average", the range (low, high); by default
+            `quantile_range`. For "share", the value, or the label of a category.
+
+        Returns
+        -------
+        DataFrame
+            The columns `effect`, `estimate`, `std_error`, `lower`, `upper` and `p_value`. The test
+            is of no difference, which for superiority is 0.5. The interval also allows for values
+            that the sample happens to lack, so it need not be symmetric.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", draws=200, seed=1)
+        >>> fit.effect_size()[["effect", "estimate", "lower", "upper"]].round(1)
+             effect  estimate  lower  upper
+        0  yes - no      -0.5   -0.6   -0.4
+        """
+        return magnitudes.effect_size(self.subject, what, at)
+
     def averages(self, ranges: ArrayLike | None = None) -> pd.DataFrame:
         """Average each quantile effect over ranges of quantiles, with intervals that hold jointly.
 
@@ -355,13 +390,13 @@ class Result:
         ranges : list of pairs (low, high), optional
             By default the bottom, the middle and the top of `quantile_range`, split at the
             quartiles, or in thirds if it is narrow. A range may reach outside `quantile_range`.
-            (0, 1) gives the difference of the means, and needs every value among the thresholds.
+            (0, 1) gives the difference of the means, which coarse thresholds cannot tell.
 
         Returns
         -------
         DataFrame
             The columns `effect`, `low`, `high`, `estimate`, `lower` and `upper`. The intervals
-            allow for values that the thresholds skip. An estimate is NaN if its range reaches
+            allow for values that coarse thresholds skip. An estimate is NaN if its range reaches
             where a distribution is not known.
 
         Examples
@@ -445,6 +480,33 @@ class Result:
         0  yes - no    True
         """
         return magnitudes.heterogeneity(self.subject, ranges)
+
+    def overall_test(self) -> pd.DataFrame:
+        """Test "no effect" by the strongest of four kinds of evidence. It gives the verdict.
+
+        The four are the largest gap between the distribution functions (the direct test), the
+        difference in means, the superiority, and the difference in spread. The p-value allows for
+        all four, and for all of the result's effects. The test can reject although the bands hold
+        zero everywhere. For durations it uses the whole time for which both groups were followed.
+        Otherwise a `quantile_range` that does not reach from 0.15 to 0.85 confines it.
+
+        Returns
+        -------
+        DataFrame
+            The columns `effect`, `reject`, `p_value` and `statistic`. The last names the strongest
+            evidence: "direct", "mean" ("average" in a confined test), "superiority" or "spread".
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", draws=199, seed=1)
+        >>> fit.overall_test()
+             effect  reject  p_value    statistic
+        0  yes - no    True    0.005  superiority
+        """
+        verdicts = self.subject.overall.verdicts
+        rows = [(name, *each.decision, each.largest) for name, each in verdicts.items()]
+        return pd.DataFrame(rows, columns=["effect", "reject", "p_value", "statistic"])
 
     def tests(self) -> pd.DataFrame:
         """Test whether each effect can be zero, constant, nonnegative or nonpositive throughout.
@@ -583,9 +645,9 @@ class Result:
 
         The first paragraph says what was found, how large it is, and where in the distribution.
         Only a warning that undermines the finding comes earlier; detail and cautions follow. The
-        verdict is that of ``direct_tests(jointly=True)``, whatever `inference` is. The size is the
-        quantile effect averaged over `quantile_range`, as in `averages`; for an ordered answer it
-        is the `superiority`, and for an outcome with two values the difference in `shares`. The
+        verdict is that of `overall_test`, whatever `inference` is. The size is the quantile effect
+        averaged over `quantile_range`, as in `averages`, or the mean if that is what was found; for
+        an ordered answer it is the `superiority`, and for two values the difference in shares. The
         wording may change between releases, so programs should take numbers from those tables.
 
         Parameters

@@ -78,13 +78,10 @@ def test_the_standard_error_is_the_delta_methods():
     assert log_odds.std() == pytest.approx(np.sqrt(variance), rel=0.05)
 
 
-def test_an_empty_or_full_cell_gives_each_half_a_row_on_each_side():
+def test_an_empty_control_cell_gets_half_a_row_and_a_full_treated_one_stays():
     data = cells([0, 98, 2], [1, 196, 3], [1, 49, 0], [5, 40, 5])
-    odds = [
-        (1.5 / 49.5) * (1.5 / 199.5) / (0.5 / 100.5),
-        (50.5 / 0.5) * (197.5 / 3.5) / (98.5 / 2.5),
-    ]
-    expected = [*special.expit(np.log(odds)), 1]
+    odds = (1 / 49) * (1.5 / 199.5) / (0.5 / 100.5)
+    expected = [odds / (1 + odds), 1, 1]
     np.testing.assert_allclose(fit(data).estimates["untreated"], expected)
     # Half a row is half of its own cell's, however heavy the rows there are.
     weighted = fit(data.assign(w=1000.0 ** data["g"] * 7 ** data["t"]), weights="w")
@@ -162,7 +159,7 @@ def test_an_earlier_period_gives_a_placebo_test(drift, passes):
     data = waves(6000, periods=3, effect=1, drift=drift, seed=1)
     result = fit(data) if passes else warned(data)
     assert_same(result, fit(data[data["t"] > 0]), "draws")
-    by_hand = fit(data, before=0, after=1).tests()["p_value"][0]
+    by_hand = fit(data, before=0, after=1).overall_test()["p_value"][0]
     assert result.diagnostics().to_numpy().tolist() == [
         ["placebo", "t = 0 to 1: p-value", by_hand, passes]
     ]

@@ -60,8 +60,8 @@ def test_the_cells_are_the_numbers_of_the_result(survey):
     np.testing.assert_allclose(numbers_in(column[journal.AVERAGES]), averages, atol=0.00501)
     superiority, (p_value,) = numbers_in(column[journal.OVERALL])
     np.testing.assert_allclose([superiority], of_effect(fit.superiority()), atol=0.00501)
-    tests = fit.direct_tests(jointly=True).set_index(["effect", "hypothesis"])
-    assert p_value == pytest.approx(tests.loc[("c - a", "zero"), "p_value"], abs=0.001)
+    tests = fit.overall_test().set_index("effect")
+    assert p_value == pytest.approx(tests.loc["c - a", "p_value"], abs=0.001)
     facts = column[journal.SAMPLE]
     used, sizes = survey[survey["c"] != "b"], survey["c"].value_counts()
     counts = [len(used), sizes["c"], sizes["a"], used["home"].nunique()]

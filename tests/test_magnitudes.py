@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import dqlib as dq
-from dqlib.bands.binned import Bins, superiority
+from dqlib.bands.binned import Bins, superiority, undecided_pairs
 from dqlib.bands.support import Support
 from dqlib.errors import InferenceWarning, InputError
 from tests.helpers import ROOT
@@ -114,8 +114,11 @@ def test_the_intervals_of_a_table_are_wider_than_each_alone():
 
 def test_a_value_that_one_group_lacks_is_not_impossible():
     fit = fit_of(two_samples([0] * 50, [0] * 49 + [1]), draws=2000)
-    assert fit.averages((0, 1))["lower"].item() < -0.03
-    assert fit.superiority()["lower"].item() < 0.485
+    assert fit.effect_size()["lower"].item() < -0.04
+    # The variance of the draws, and half the square of what one more row would change.
+    lower = 0.02 - stats.t(49).ppf(0.975) * np.sqrt(0.02 * 0.98 / 49 + (1 / 51) ** 2 / 2)
+    assert fit.averages((0, 1))["lower"].item() == pytest.approx(lower, abs=0.002)
+    assert fit.superiority()["lower"].item() == pytest.approx(0.5 + lower / 2, abs=0.001)
     empty = fit.shares().query("name == '0' and value == 1")
     assert empty["upper"].item() >= stats.binomtest(0, 51).proportion_ci().high
 
@@ -228,7 +231,8 @@ def test_bins_stop_where_a_distribution_is_not_identified():
     first, second = (Bins.of(grid, cdf, support, grid) for cdf in (short, whole))
     ends = [first.average(short[:2], (0.5, 0.6), side) for side in (-1, 1)]
     assert ends == [2, np.inf]
-    bounds = [superiority(first, second, short[:2], whole, side) for side in (-1, 1)]
+    undecided = undecided_pairs(first, second, short[:2], whole[:2])
+    bounds = superiority(short[:2], whole[:2]) + np.array([-0.5, 0.5]) * undecided
     least = 0.2 * 0.125 + 0.3 * 0.375 + 0.5 * 0.5
     assert bounds == pytest.approx([least, least + 0.25])
 

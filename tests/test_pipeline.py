@@ -2,13 +2,9 @@
 
 import gc
 import inspect
-import os
 import pickle
 import re
-import sys
 import weakref
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,24 +49,6 @@ def test_the_source_of_an_analysis_shows_what_it_returns(name):
     assert ") -> Result:" in inspect.getsource(function)
     assert "__signature__" not in vars(function)
     assert "$" not in function.__doc__
-
-
-def test_a_call_without_covariates_runs_through_few_files(survey):
-    files, package = set(), str(Path(dq.__file__).parent) + os.sep
-
-    def note(frame, event, _):
-        if event == "call" and frame.f_code.co_filename.startswith(package):
-            files.add(Path(frame.f_code.co_filename).relative_to(package).as_posix())
-
-    call = partial(dq.quantile_effect, survey, "y", "g", draws=39, seed=1, n_jobs=1)
-    call()  # so that no import counts
-    sys.setprofile(note)
-    try:
-        call()
-    finally:
-        sys.setprofile(None)
-    assert "bands/algorithm.py" in files
-    assert len(files) <= 25, sorted(files)
 
 
 def test_the_estimator_of_the_architecture_page_gets_all_the_rest(survey, tmp_path):

@@ -164,7 +164,7 @@ def test_distributions_that_straddle_the_range_differ():
 
 
 def test_a_difference_that_the_range_hides_is_announced():
-    with pytest.warns(dq.InferenceWarning, match="no test can see.*widen quantile_range"):
+    with pytest.warns(dq.InferenceWarning, match="can show no difference"):
         fit = two_groups(np.arange(2000) < 5, np.arange(2000) < 60)
     assert fit.cdf_effects["1 - 0"].span is None
     assert p_values(fit.replace(quantile_range=(0.05, 0.999)))["zero"] == 1 / 200

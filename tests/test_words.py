@@ -53,7 +53,7 @@ def test_the_sentences_quote_the_sample_and_the_bands():
         f"for deductible = no, that is, {100 * gap.estimate(0):.1f} percentage points higher "
         f"(95% band: {100 * gap.lower(0):.1f} to {100 * gap.upper(0):.1f} higher)"
     ) in text
-    assert "direct test of no difference: p ≤ 0.005" in text
+    assert "overall test of no difference: p ≤ 0.005" in text
     assert "are significantly lower" in text
     assert "significantly higher" not in text
     assert "causal only if deductible" in text
@@ -101,7 +101,7 @@ def test_a_shift_by_part_of_a_step_is_no_finding_of_heterogeneity():
 def test_crossing_distributions_are_told_in_both_directions():
     pay = RNG(4).normal(0, 1, 1000)
     text = compared(pay, 3 * pay, thresholds=100).describe()
-    assert text.startswith("The distribution of pay for arm = treated differs")
+    assert text.startswith("The values of pay are more spread out for arm = treated")
     assert re.search(r"and 0.95 are significantly higher, and all quantiles between 0.05", text)
     assert "The size of the difference varies" in text
 
@@ -196,7 +196,7 @@ def test_warnings_are_not_passed_over(survey):
 def test_a_yes_or_no_outcome_gets_its_difference_in_shares_and_no_quantiles(ones):
     fit = compared(*(np.repeat([1, 0], [count, 1000 - count]) for count in ones))
     text = fit.describe()
-    _, lower, upper = 100 * fit.shares().iloc[-1][["estimate", "lower", "upper"]]
+    lower, upper = 100 * fit.effect_size().iloc[0][["lower", "upper"]]
     assert text.startswith("The share with pay = 1 is higher for arm = treated")
     assert (
         f"{(ones[1] - ones[0]) / 10:.1f} percentage points higher "
@@ -258,7 +258,7 @@ def test_a_verdict_on_part_of_the_distribution_says_so():
 
 def test_an_interval_that_goes_against_the_test_is_not_passed_over():
     pay = stats.norm.ppf((np.arange(300) + 0.5) / 300)
-    verdict, _, mixed = opening(compared(pay, pay + 0.2).describe())
+    verdict, _, mixed = opening(compared(pay, pay + 0.18).describe())
     assert verdict.startswith("The evidence is mixed")
     assert "the test does not bear it out" in mixed
 

@@ -32,7 +32,7 @@ from dqlib.choices import (
 )
 from dqlib.errors import InferenceWarning, InputError, Note, check_choice, digits
 from dqlib.estimators.interface import Estimates
-from dqlib.estimators.parallel_trends import HALF, TREATED_AFTER, ParallelTrends
+from dqlib.estimators.parallel_trends import HALF, MANY_ROWS, TREATED_AFTER, ParallelTrends
 from dqlib.estimators.totals import Totals
 from dqlib.parameters import explained
 from dqlib.record import Finding, Record, Wording
@@ -61,8 +61,6 @@ WORDING = Wording(
 )
 #: The linear link is warned of if it strays so far, even where chance could explain that.
 FAR = 0.05
-#: Beside a cell with so many rows beyond a value, one with none is not empty by chance.
-MANY_ROWS = 10
 
 
 @explained
@@ -238,7 +236,7 @@ def _with_placebo(call: Call, design: TwoByTwo, record: Record) -> Record:
     if any(note.code == "no-verdict" for note in placebo.warnings):
         problem = f"There is no placebo test from {between}: the rows or clusters are too few."
         return record.noting(remarks=[Note("no-placebo", problem)])
-    rejects, p_value = placebo.subject.tests.direct[EFFECT]["zero"]
+    rejects, p_value = placebo.subject.overall.verdicts[EFFECT].decision
     finding = Finding("placebo", f"{between}: p-value", p_value, not rejects)
     record = replace(record, findings=(*record.findings, finding))
     evidence = f"from {between}, before the treatment ({p_text(p_value, placebo.n_draws)})"

@@ -10,5 +10,6 @@ Start at `algorithm.joint_bands`, which is Algorithm 1. Its parts are:
 
 `refined.refined_bands` is our version of that algorithm, on the score intervals of `precision`.
 `hypotheses` tests an effect, from its band or directly on the distribution functions.
-`magnitudes` says how large it is, from the shares of the bins that `binned` makes.
+`magnitudes` says how large it is, from the shares of the bins that `binned` makes. Its intervals
+are those of `quantities` and `shares`. `overall` is the test behind a verdict.
 """

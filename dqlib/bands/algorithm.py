@@ -4,7 +4,7 @@ Algorithm 2.
 In steps 2 to 4 leading axes are a batch, so the simulations run this very code.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -80,6 +80,20 @@ class Problem:
     #: At how many thresholds a distribution is identified, if not at all of them. Beyond those,
     #: its estimate and its draws stay at their last values.
     identified: Mapping[Any, int] = field(default_factory=dict)
+    #: The effects whose two sides are made of the same outcomes.
+    same_outcomes: Collection[str] = ()
+    #: The outcome's values in the sample, if the estimator puts shares on no others.
+    sample_values: Array | None = None
+
+    @property
+    def n_draws(self) -> int:
+        return len(next(iter(self.draws.values())))
+
+    @property
+    def is_censored(self) -> bool:
+        """Whether the outcome is a duration that is followed for a limited time."""
+        is_cut_off = any(count < len(self.thresholds) for count in self.identified.values())
+        return is_cut_off or any(each.unseen for each in self.information.values())
 
     def is_identified(self, key: Any) -> Array:
         return np.arange(len(self.thresholds)) < self.identified.get(key, np.inf)
@@ -104,8 +118,21 @@ class Problem:
 
     @cached_property
     def gaps(self) -> dict[str, Gap]:
+        return self._gaps_over(self.quantile_range)
+
+    @cached_property
+    def whole_gaps(self) -> dict[str, Gap]:
+        """The gaps at every threshold, whatever the quantile range."""
+        return self._gaps_over((0.0, 1.0))
+
+    def _gaps_over(self, quantile_range: tuple[float, float]) -> dict[str, Gap]:
         return {
-            name: Gap(self.precisions[a], self.precisions[b], self.quantile_range)
+            name: Gap(
+                first=self.precisions[a],
+                second=self.precisions[b],
+                quantile_range=quantile_range,
+                same_outcomes=name in self.same_outcomes,
+            )
             for name, (a, b) in self.contrasts.items()
         }
 

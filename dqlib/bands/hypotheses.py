@@ -11,12 +11,13 @@ from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from dqlib.bands.algorithm import EmptyBandError, JointBands, Problem, joint_bands
 from dqlib.bands.band import Band, Pieces, usual_step
 from dqlib.bands.effects import EffectBand, near
 from dqlib.bands.precision import Gap, monte_carlo_critical_value, t_critical_value
-from dqlib.bands.steps import TOLERANCE, Array, StepFunction, carry_forward
+from dqlib.bands.steps import TOLERANCE, Array, StepFunction, carry_forward, without_rounding
 from dqlib.bands.support import Support
 
 HYPOTHESES = ("zero", "constant", "nonnegative", "nonpositive")
@@ -27,6 +28,10 @@ LARGEST_SET = 10_000
 class Decision(NamedTuple):
     reject: bool
     p_value: float
+
+    @classmethod
+    def of(cls, p_value: float, level: float) -> "Decision":
+        return cls(bool(p_value <= 1 - level + TOLERANCE), p_value)
 
 
 #: By effect, and then by hypothesis.
@@ -143,30 +148,34 @@ def direct_tests(
     above, below = gap.same_threshold_t.max(), -gap.same_threshold_t.min()
     upward, downward = np.max([each.same_threshold_maxima for each in (gap, *family)], axis=0)
     neighbours = np.max([each.neighbour_maxima for each in (gap, *family)], axis=0)
-    zero = _direct_p_value(gap, np.maximum(upward, downward), max(above, below))
+    zero = direct_p_value(gap, np.maximum(upward, downward), max(above, below), sides=2)
     supports = (problem.supports[key] for key in problem.contrasts[name])
     constant = _p_value_of_a_constant(gap, neighbours, problem.thresholds, *supports)
     p_values = {
         "zero": zero,
         "constant": max(zero, constant),  # zero is a constant
-        "nonnegative": _direct_p_value(gap, upward, above),  # a higher F means lower quantiles
-        "nonpositive": _direct_p_value(gap, downward, below),
+        "nonnegative": direct_p_value(gap, upward, above, sides=1),  # a high F: low quantiles
+        "nonpositive": direct_p_value(gap, downward, below, sides=1),
     }
-    return {each: Decision(bool(p <= 1 - level + TOLERANCE), p) for each, p in p_values.items()}
+    return {each: Decision.of(p, level) for each, p in p_values.items()}
 
 
-def _direct_p_value(gap: Gap, maxima: Array, statistic: float) -> float:
+def direct_p_value(gap: Gap, maxima: Array, statistic: float, *, sides: int) -> float:
     """The share of the draws, and the sample itself, whose maximum reaches the statistic."""
     if statistic <= 0:
         return 1.0
     smaller = bisect_left(np.sort(maxima), statistic, key=lambda m: t_critical_value(m, gap.df))
-    return (len(maxima) - smaller + 1) / (len(maxima) + 1)
+    drawn = (len(maxima) - smaller + 1) / (len(maxima) + 1)
+    if not gap.is_paired:
+        return drawn
+    # The floor on a paired variance shrinks the draws' t, but that of the sample stays normal.
+    return max(drawn, sides * float(special.stdtr(gap.df, -statistic)))
 
 
 def _p_value_of_a_constant(
     gap: Gap, maxima: Array, thresholds: Array, first: Support, second: Support
 ) -> float:
-    """As `_direct_p_value`: a draw counts unless, at its maximum, the gaps reject every constant.
+    """As `direct_p_value`: a draw counts unless, at its maximum, the gaps reject every constant.
 
     F_a(s) > F_b(t) shows that the effect is at most s minus the value after t at some quantile,
     and F_a(s) < F_b(t) that it is at least the value after s minus t at another.
@@ -214,7 +223,12 @@ class GapBand(Band):
 def gap_band(problem: Problem, name: str, level: float, cdf: Mapping[Any, Band]) -> GapBand:
     """The band of F_a - F_b. It leaves out zero in its span if "zero" is rejected."""
     gap, thresholds = problem.gaps[name], problem.thresholds
+    deciding = gap.deciding
+    if not deciding.size:  # then the band holds at every threshold
+        gap = problem.whole_gaps[name]
     critical_value = monte_carlo_critical_value(gap.same_threshold_maxima.max(axis=0), level)
+    if gap.is_paired:  # as in `direct_p_value`
+        critical_value = max(critical_value, -special.ndtri((1 - level) / 2))
     lowest, highest = gap.score_band(critical_value)
     # The estimate is that of the two functions as they are shown, which shaping may have moved.
     shown_a, shown_b = (cdf[key].estimate(thresholds) for key in problem.contrasts[name])
@@ -231,11 +245,11 @@ def gap_band(problem: Problem, name: str, level: float, cdf: Mapping[Any, Band])
     is_below = support.low < jumps[0]
     lower = np.concatenate([[is_below * (lower[0] - a[0])], lower, [lower[-1] - (1 - b[-1])]])
     upper = np.concatenate([[is_below * (upper[0] + b[0])], upper, [upper[-1] + (1 - a[-1])]])
-    deciding = jumps[gap.deciding - 1]
+    deciding = jumps[deciding - 1]
     return GapBand(
         name=name,
-        estimate=StepFunction(jumps, np.append(0, shown_a - shown_b)),
-        lower=StepFunction(knots, np.maximum(lower, -1) + 0.0),
-        upper=StepFunction(knots, np.minimum(upper, 1) + 0.0),
+        estimate=StepFunction(jumps, without_rounding(np.append(0, shown_a - shown_b))),
+        lower=StepFunction(knots, without_rounding(np.maximum(lower, -1))),
+        upper=StepFunction(knots, without_rounding(np.minimum(upper, 1))),
         span=(float(deciding.min()), float(deciding.max())) if deciding.size else None,
     )

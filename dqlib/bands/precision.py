@@ -25,6 +25,11 @@ HEAVY_TAIL = 1.5
 HALVINGS = 31
 #: A smaller gap is the solver's rounding, and counts as none.
 NEGLIGIBLE = 1e-6
+#: Two estimates are paired if a gap between them keeps less than this share of their variances.
+PAIRED = 0.7
+#: The floor on that share is no higher. Independent estimates stay above it at every threshold,
+#: even with the noise of the draws, and so are left alone.
+HIGHEST_FLOOR = 0.5
 #: The rows of the table of all pairs that are worked on at once, to stay in the processor's cache.
 CHUNK = 64
 
@@ -133,11 +138,17 @@ class Gap:
     With s = t it tests "no effect" and dominance. Over all s and t it says which quantiles of the
     two can belong together, which shortens the effect's band and tests a constant effect.
     Thresholds go by their position in a `Precision`, which has one more at each end.
+
+    In a paired sample, such as a panel, the gap's variance comes from the units that cross a
+    threshold. Where none happens to, the draws show no variance at all. So the share of the two
+    variances that pairing leaves has a floor, which all the thresholds set together.
     """
 
     first: Precision
     second: Precision
     quantile_range: tuple[float, float]
+    #: Both are made of the same outcomes, as in a shift. Nothing crosses, so no floor is needed.
+    same_outcomes: bool = False
 
     @property
     def df(self) -> float:
@@ -157,42 +168,83 @@ class Gap:
         identified = self.first.identified[i] & self.second.identified[j]
         return np.asarray(identified & reaches & ((a < high - TOLERANCE) | (b < high - TOLERANCE)))
 
-    def _variance(self, i: Array, j: Array, covariance: Array, move: Array) -> Array:
-        """The gap's variance, were the true gap the estimated one plus `move`."""
+    def _pooled_unshared(self, i: Array, j: Array) -> float:
+        """What pairing leaves of the variance over all these pairs of thresholds."""
         a, b = self.first, self.second
-        apart = a.errors[i] ** 2 + b.errors[j] ** 2
-        shared = 2 * covariance / np.maximum(apart, TOLERANCE**2)
+        apart = np.sum(a.errors[i] ** 2 + b.errors[j] ** 2)
+        return float(1 - 2 * self._covariances(i, j).sum() / apart) if apart else 1.0
+
+    def _floor(self, pooled: float) -> float:
+        """It is at least what one unit that crosses would leave."""
+        if self.same_outcomes:
+            return 0.0
+        return min(max(pooled, 2 / self._smaller_size), HIGHEST_FLOOR)
+
+    @cached_property
+    def _same_threshold_pooled(self) -> float:
+        return self._pooled_unshared(self.deciding, self.deciding)
+
+    @property
+    def least_unshared(self) -> float:
+        """The floor where both functions are taken at the same threshold."""
+        return self._floor(self._same_threshold_pooled)
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether the two sides are other outcomes of the same units, and so move together."""
+        return not self.same_outcomes and self._same_threshold_pooled < PAIRED
+
+    @property
+    def _smaller_size(self) -> float:
+        return min(self.first.typical_size, self.second.typical_size)
+
+    def _unshared(self, i: Array, j: Array, covariance: Array, floor: float) -> Array:
+        """The gap's variance, over the sum of the two functions' variances."""
+        apart = self.first.errors[i] ** 2 + self.second.errors[j] ** 2
+        return np.asarray(np.maximum(1 - 2 * covariance / np.maximum(apart, TOLERANCE**2), floor))
+
+    def _variance(self, i: Array, j: Array, unshared: Array, move: Array) -> Array:
+        """The gap's variance, were the true gap the estimated one plus `move`."""
         # A small group's share of a tail is skewed. The likelihood ratio allows for that, and in
         # effect takes the variance at two thirds of the move.
         own = np.maximum(self._own_variances(i, j, move), self._own_variances(i, j, move * 2 / 3))
-        return np.asarray(own * np.maximum(1 - shared, 0))
+        if not self.is_paired:
+            return np.asarray(own * unshared)
+        # Were the gap other than estimated, as many more units would be expected to cross.
+        crossing = np.abs(move) * (1 - np.minimum(np.abs(move), 0.5)) / self._smaller_size
+        return np.asarray(np.maximum(own * unshared, crossing * (1 - unshared)))
 
     def _own_variances(self, i: Array, j: Array, move: Array) -> Array:
         a = self.first.estimate[i] + self._first_share * move
         b = self.second.estimate[j] - (1 - self._first_share) * move
         return np.asarray(self.first.variance(a, i) + self.second.variance(b, j))
 
-    def _t(self, i: Array, j: Array, covariance: Array) -> Array:
+    def _t(self, i: Array, j: Array, unshared: Array) -> Array:
         """The t-statistic of "the two are equal", with the variance at their pooled value."""
         gap = self.first.estimate[i] - self.second.estimate[j]
-        errors = np.sqrt(self._variance(i, j, covariance, -gap))
+        errors = np.sqrt(self._variance(i, j, unshared, -gap))
         counts = self.decides(i, j) & (np.abs(gap) > NEGLIGIBLE)
         return np.asarray(counts * gap / np.maximum(errors, TOLERANCE**2))
 
-    def _maxima(self, i: Array, j: Array) -> Array:
+    def _maxima(self, i: Array, j: Array, floor: float) -> Array:
         """The draws' largest t-statistics over some pairs, upward and downward."""
         noise = self.first.noise(i) - self.second.noise(j)
-        errors = noise.std(axis=1, ddof=1)
+        least = floor * (self.first.errors[i] ** 2 + self.second.errors[j] ** 2)
+        errors = np.sqrt(np.maximum(noise.var(axis=1, ddof=1), least))
         return largest_t(noise, errors * (errors > NEGLIGIBLE))
+
+    def _covariances(self, i: Array, j: Array) -> Array:
+        a, b = self.first.deviations[i], self.second.deviations[j]
+        return np.asarray(np.einsum("tb,tb->t", a, b) / (a.shape[1] - 1))
 
     @cached_property
     def _every(self) -> Array:
         return np.arange(len(self.first.estimate))
 
     @cached_property
-    def _covariance(self) -> Array:
-        a, b = self.first.deviations, self.second.deviations
-        return np.asarray(np.einsum("tb,tb->t", a, b) / (a.shape[1] - 1))
+    def _same_threshold_unshared(self) -> Array:
+        covariance = self._covariances(self._every, self._every)
+        return self._unshared(self._every, self._every, covariance, self.least_unshared)
 
     @cached_property
     def deciding(self) -> Array:
@@ -201,31 +253,60 @@ class Gap:
 
     @cached_property
     def same_threshold_t(self) -> Array:
-        return self._t(self._every, self._every, self._covariance)
+        return self._t(self._every, self._every, self._same_threshold_unshared)
 
     @cached_property
     def same_threshold_maxima(self) -> Array:
-        return self._maxima(self.deciding, self.deciding)
+        return self._maxima(self.deciding, self.deciding, self.least_unshared)
 
     def score_band(self, critical_value: float) -> tuple[Array, Array]:
         """The true gaps at each threshold that `critical_value` does not reject."""
+        every, unshared = self._every, self._same_threshold_unshared
         gap = self.first.estimate - self.second.estimate
         down, up = score_reach(
-            lambda move: self._variance(self._every, self._every, self._covariance, move),
+            lambda move: self._variance(every, every, unshared, move),
             t_critical_value(critical_value, self.df),
         )
         return np.maximum(gap - down, -1), np.minimum(gap + up, 1)
 
+    def score_interval(self, at: int, bound: float) -> tuple[Array, Array]:
+        """At one threshold, the true gaps from which the estimate is within `bound` errors.
+
+        Unlike a band it has no caution to spare, so it also tries the likeliest two shares with
+        each gap (Miettinen and Nurminen 1985). They matter where a group has next to no events.
+        """
+        i = np.array([at])
+        a, b = self.first.estimate[i], self.second.estimate[i]
+        unshared = self._same_threshold_unshared[i]
+
+        def variance(move: Array) -> Array:
+            gap = np.clip(a - b + move, -1, 1)
+            first = _likeliest_share(a, b, gap, weight=self._first_share)
+            own = self.first.variance(first, i) + self.second.variance(first - gap, i)
+            return np.asarray(np.maximum(self._variance(i, i, unshared, move), own * unshared))
+
+        down, up = score_reach(variance, bound)
+        return np.maximum(a - b - down, -1), np.minimum(a - b + up, 1)
+
     @cached_property
-    def neighbour_maxima(self) -> Array:
-        """The two-sided maxima over the pairs that can be ties: neighbours in the merged order."""
+    def _neighbours(self) -> tuple[Array, Array]:
+        """The pairs that can be ties: neighbours in the merged order of the two functions."""
         size = len(self._every)
         order = np.argsort(np.append(self.first.estimate, self.second.estimate), kind="stable")
         pairs = np.sort([order[:-1], order[1:]], axis=0)
         i, j = pairs[:, (pairs[0] < size) & (pairs[1] >= size)] - [[0], [size]]
         inner = (np.minimum(i, j) > 0) & (np.maximum(i, j) < size - 1)
         keep = inner & self.decides(i, j)
-        return np.asarray(self._maxima(i[keep], j[keep]).max(axis=0))
+        return i[keep], j[keep]
+
+    @cached_property
+    def _least_unshared_in_ties(self) -> float:
+        return self._floor(self._pooled_unshared(*self._neighbours))
+
+    @cached_property
+    def neighbour_maxima(self) -> Array:
+        """The two-sided maxima over the pairs that can be ties."""
+        return np.asarray(self._maxima(*self._neighbours, self._least_unshared_in_ties).max(axis=0))
 
     def every_pair_t(self) -> Array:
         """The t-statistic of each pair, as a table. It can be large, so it is not kept."""
@@ -234,8 +315,25 @@ class Gap:
         for start in range(0, len(a), CHUNK):
             rows = self._every[start : start + CHUNK]
             covariance = a[rows] @ b.T / (a.shape[1] - 1)
-            table[rows] = self._t(rows[:, None], self._every, covariance)
+            pairs = rows[:, None], self._every
+            unshared = self._unshared(*pairs, covariance, self._least_unshared_in_ties)
+            table[rows] = self._t(*pairs, unshared)
         return table
+
+
+def _likeliest_share(a: Array, b: Array, gap: Array, *, weight: float) -> Array:
+    """The first share's likeliest value if it exceeds the second by `gap`, given estimates a and b.
+
+    `weight` is the second one's part of the sample. The likelihood equation is a cubic, and this is
+    its middle root (Farrington and Manning 1990).
+    """
+    pooled = (1 - weight) * a + weight * b
+    centre = (1 + pooled + gap * (2 - weight)) / 3
+    linear = gap**2 * (1 - weight) + gap * (2 * a * (1 - weight) + 1) + pooled
+    constant = -a * gap * (1 + gap) * (1 - weight)
+    radius = np.sqrt(np.maximum(centre**2 - linear / 3, TOLERANCE**2))
+    cosine = (centre**3 - centre * linear / 2 - constant / 2) / radius**3
+    return np.asarray(centre + 2 * radius * np.cos((np.arccos(cosine.clip(-1, 1)) - 2 * np.pi) / 3))
 
 
 def score_reach(variance: Callable[[Array], Array], critical_value: float) -> Array:

@@ -48,6 +48,8 @@ def _maxima(precision: Precision, quantile_range: tuple[float, float]) -> Array:
     """Each draw's largest t-statistic over the thresholds at which it decides a quantile."""
     noise = precision.deviations + precision.offsets[:, None]
     relevant = in_range((noise + precision.estimate[:, None]).T, quantile_range).T
+    # Of a draw that never reaches the range, the last threshold decides that no quantile is there.
+    relevant[-2] |= noise[-2] + precision.estimate[-2] < quantile_range[0]
     return np.asarray(largest_t(noise * relevant, precision.errors).max(axis=0))
 
 

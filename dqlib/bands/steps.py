@@ -70,6 +70,11 @@ def numbers(values: Any, what: str) -> Array:
     return array
 
 
+def without_rounding(differences: Array, scale: float = 1) -> Array:
+    """Zero for the differences, between numbers of this `scale`, that are rounding errors alone."""
+    return np.where(np.abs(differences) <= TOLERANCE * scale, 0.0, differences)
+
+
 def carry_forward(cdfs: Array) -> Array:
     """Functions that stay at their last value from where they are NaN, along the last axis."""
     known = ~np.isnan(cdfs)

@@ -14,8 +14,13 @@ from dqlib.estimators.totals import Totals
 
 #: A cell is numbered 2 x (is in the treated group) + (is in the later period).
 CONTROL_BEFORE, CONTROL_AFTER, TREATED_BEFORE, TREATED_AFTER = range(4)
+CONTROLS = [CONTROL_BEFORE, CONTROL_AFTER]
 #: What a cell with no row on one side of a threshold is given on each side, in rows.
 HALF = 0.5
+#: Beside a cell with so many rows beyond a value, one with none is not empty by chance.
+MANY_ROWS = 10
+#: A share that grows by this factor could take a cell from no rows to several.
+GROWTH = 3
 
 
 def shares_of(totals: Array) -> Array:
@@ -29,7 +34,9 @@ class Counterfactual:
     """The treated group's earlier shares, moved on the link's scale as the control group's were.
 
     It reads the three untreated cells. Under any link but the linear one, a share of 0 or 1 has no
-    place on that scale. So where the sample has one, each cell gets half a row on each side.
+    place on that scale. If it is the control group's, both of that group's cells get half a row on
+    each side. If it is the treated group's, it stays: half a row would put a part of a small cell
+    beyond each end of its range. Only where the control group clearly moves there do all get one.
     """
 
     model: str
@@ -56,15 +63,23 @@ class Counterfactual:
         is_empty = self.counts < HALF
         shares = shares[:TREATED_AFTER]
         least = HALF / (self.sizes + 1)
-        inside = np.where(
-            is_empty.any(axis=(0, 1)),
-            (self.sizes * shares + HALF) / (self.sizes + 1),
-            np.clip(shares, least, 1 - least),  # a draw can empty a cell that the sample fills
-        )
+        inside = np.clip(shares, least, 1 - least)  # a draw can empty a cell that the sample fills
+        smoothed = (self.sizes * shares + HALF) / (self.sizes + 1)
+        is_entered = (is_empty[:, TREATED_BEFORE] & self._controls_enter).any(axis=0)
+        lacks_controls = is_empty[:, CONTROLS].any(axis=(0, 1))
+        inside[CONTROLS] = np.where(lacks_controls, smoothed[CONTROLS], inside[CONTROLS])
+        inside = np.where(is_entered, smoothed, inside)
         link = LINKS[self.model]
         # A control group that is wholly on one side in both periods shows no trend at all.
-        is_still = (is_empty[:, CONTROL_BEFORE] & is_empty[:, CONTROL_AFTER]).any(axis=0)
+        is_still = is_empty[:, CONTROLS].all(axis=1).any(axis=0)
+        is_still |= is_empty[:, TREATED_BEFORE].any(axis=0) & ~is_entered
         return np.where(is_still, shares[TREATED_BEFORE], link.mean(_moved(link.inverse(inside))))
+
+    @property
+    def _controls_enter(self) -> Array:
+        """Where the control group's share beyond a threshold grows clearly: (2, threshold)."""
+        before, after = (self.counts[:, cell] / self.sizes[cell, 0] for cell in CONTROLS)
+        return np.asarray((self.counts[:, CONTROL_AFTER] >= MANY_ROWS) & (after >= GROWTH * before))
 
 
 def _moved(index: Array) -> Array:

@@ -132,7 +132,8 @@ class Report:
         if subject.no_verdict:
             return
         if subject.contrasts:
-            display(blocks.heading("Tests"), tables.hypothesis_table(subject))
+            display(blocks.heading("Tests"), tables.overall_table(subject))
+            display(tables.hypothesis_table(subject))
         # Of a single effect, the finding has said whether it varies.
         if len(subject.contrasts) > 1 and not subject.labels:
             for name in subject.contrasts:

@@ -62,7 +62,7 @@ def cautions(problem: Problem, bands: JointBands, record: Record, inference: str
         *islice(_thin_model(record), 1),
         *islice(small, 1),
         *_short_grid(problem, record),
-        *_no_variation(bands),
+        *_no_variation(problem, bands),
         *islice(_nothing_to_test(problem), 1),
     ]
 
@@ -224,12 +224,12 @@ def _few_left(problem: Problem, record: Record) -> Iterator[Note]:
 def _nothing_to_test(problem: Problem) -> Iterator[Note]:
     low, high = problem.quantile_range
     for name, gap in problem.gaps.items():
-        if not gap.deciding.size:
+        if not gap.deciding.size and not problem.is_censored:
             yield Note(
                 "nothing-to-test",
                 f"Both distributions of {name!r} have one and the same value at every quantile "
-                f"from {low:g} to {high:g}, so no test can see a difference between them. To "
-                "compare their rarer values, widen quantile_range.",
+                f"from {low:g} to {high:g}, so the bands and tests() can show no difference. "
+                "overall_test() and effect_size() compare their rarer values too.",
             )
 
 
@@ -264,11 +264,15 @@ def _short_grid(problem: Problem, record: Record) -> Iterator[Note]:
             )
 
 
-def _no_variation(bands: JointBands) -> Iterator[Note]:
+def _no_variation(problem: Problem, bands: JointBands) -> Iterator[Note]:
     for key, band in bands.cdf.items():
         if np.max(band.upper(band.knots) - band.lower(band.knots)) <= TOLERANCE:
+            cause = f"The draws of {key!r} do not vary"
+            remedy = "Is the outcome constant there, or off the thresholds?"
+            if np.ptp(problem.draws[key], axis=0).max() > TOLERANCE:
+                cause = f"The draws of {key!r} do not vary within quantile_range"
+                remedy = REMEDY
             yield Note(
                 "no-variation",
-                f"The draws of {key!r} do not vary, so its band has no width and ignores "
-                "sampling error. Is the outcome constant there, or off the thresholds?",
+                f"{cause}, so its band has no width and ignores sampling error. {remedy}",
             )

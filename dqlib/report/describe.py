@@ -4,6 +4,7 @@ The opening has at most three: what was found, how large it is, and where. Only 
 undermines it comes earlier. Nothing is called an effect of anything.
 """
 
+from dqlib.bands.binned import WHOLE
 from dqlib.names import resolve
 from dqlib.report import size, verdict
 from dqlib.report.phrases import Prose, capitalised, paragraph, paragraphs
@@ -12,8 +13,6 @@ from dqlib.report.subject import Subject
 
 #: These warnings speak of quantiles, which the words on an outcome with two values do without.
 OF_BANDS = ("small-sample", "nothing-to-test")
-#: A verdict on a narrower range of quantiles is not one on the values as a whole.
-WIDE = (0.15, 0.85)
 NOT_ZERO = "A difference that is not settled has not been shown to be zero."
 
 
@@ -42,12 +41,12 @@ def findings(subject: Subject, effect: str | None = None) -> list[str]:
     elif not names:
         texts = _without_effects(subject)
     elif len(names) == 1:
-        sizes = Sizes.of(subject)
+        sizes = verdict.sizes_behind(subject)
         opening = _one(sizes, names[0])
         detail = _detail(sizes, names[0], opening)
         texts = [opening, paragraph(_not_zero(sizes, names), _context(subject, names), detail)]
     else:
-        sizes = Sizes.of(subject)
+        sizes = verdict.sizes_behind(subject)
         is_split = bool(subject.wording.split)  # its opening tells of the first effect
         texts = [
             _whole_and_parts(sizes) if is_split else _overview(sizes),
@@ -64,8 +63,8 @@ def _chosen(subject: Subject, effect: str | None) -> list[str]:
 
 def _scope(subject: Subject) -> str:
     """Whom a verdict is about, and which part of the distribution if it is far from the whole."""
-    low, high = subject.quantile_range
-    is_narrow = (low > WIDE[0] or high < WIDE[1]) and not subject.is_binary
+    low, high = subject.overall.span
+    is_narrow = (low, high) != WHOLE and not subject.is_binary
     part = f"from the {low:g} to the {high:g} quantile, " if is_narrow else ""
     reach = "as far as the estimates reach, " if size.stops_short(subject) else ""
     return f"{subject.scope()}{part}{reach}"
@@ -166,7 +165,10 @@ def how_sure(subject: Subject, effect: str | None = None) -> str:
         return ""
     low, high = subject.quantile_range
     band = f"A band is a confidence interval for all quantiles from {low:g} to {high:g} at once."
-    test = "The direct test compares the shares at or below each value in that range."
+    test = (
+        "The overall test compares the means, the ranks, the spreads and the shares at or below "
+        "each value, and allows for trying all four."
+    )
     names, count = _chosen(subject, effect), len(subject.contrasts)
     if not names:
         return "" if subject.is_binary else band

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from dqlib.bands.band import Band, Pieces, ProbabilityBand
-from dqlib.bands.magnitudes import Intervals
+from dqlib.bands.quantities import Intervals
 from dqlib.errors import InputError, check_choice
 from dqlib.names import resolve
 from dqlib.report import effect_plots
@@ -278,7 +278,7 @@ class Drawing:
     @cached_property
     def _share_view(self) -> Limits:
         gaps = (self.subject.tests.gap_bands[name] for name in self.effects)
-        return view_of([band for band in gaps if band.span], cut=False)
+        return view_of(gaps, cut=False)
 
     def _has(self, *kinds: str) -> bool:
         return any(panel.kind in kinds for panel in self._shown)
@@ -375,30 +375,29 @@ class Drawing:
         return [
             "Difference in quantiles. Above zero means higher values.",
             *self._if_verdict(found),
+            *([] if self._has("cdf_effects") else self._overall_test(name)),
         ]
 
     def _draw_share_effect(self, ax: Axes, name: str) -> list[str]:
         subject, scale = self.subject, self.subject.scale
         gaps = subject.tests.gap_bands[name]
-        if gaps.span:
-            style = {"joined": self._is_fine, "marks": self._marks}
-            effect_plots.draw_share_effect(gaps, scale, ax, self._share_view, **style)
-            self._label_values(ax, f"{brief(scale.outcome, 60)} (this value or lower)")
-        else:
-            ax.set_axis_off()
-        if gaps.span and scale.labels:
+        style = {"joined": self._is_fine, "marks": self._marks}
+        effect_plots.draw_share_effect(gaps, scale, ax, self._share_view, **style)
+        self._label_values(ax, f"{brief(scale.outcome, 60)} (this value or lower)")
+        if scale.labels:
             values = gaps.pieces.edges[:-1]
             self._name_categories(ax, scale, values, tested=values)
             untested = np.setdiff1d(range(len(scale.labels)), values)
             effect_plots.draw_signs(ax, untested, "x", height=0.04)
-        p_value = p_text(subject.tests.direct[name]["zero"].p_value, subject.draws)
-        test = "Direct test of no difference"
-        if len(subject.contrasts) > 1:
-            test += ", on its own"
         return [
             "Difference in distributions. Below zero means higher values.",
-            *self._if_verdict(f"{test}: {p_value}"),
+            *self._overall_test(name),
         ]
+
+    def _overall_test(self, name: str) -> list[str]:
+        subject = self.subject
+        p_value = p_text(subject.overall.verdicts[name].decision.p_value, subject.draws)
+        return self._if_verdict(f"Overall test of no difference: {p_value}")
 
     def _draw_binary(self, ax: Axes, *, of_effects: bool) -> tuple[str, list[str]]:
         """The share with the higher of two values, or its differences, side by side."""
@@ -406,7 +405,8 @@ class Drawing:
         shares = subject.magnitudes.shares(len(subject.labels))
         if of_effects:
             names = [self._short_effect(name) for name in self.effects]
-            bars = _last_of([shares.effects[name] for name in self.effects])
+            effects = subject.effects_on_ones
+            bars = _last_of([effects[name] for name in self.effects])
         else:
             keys = [key for keys in self._subgroups.values() for key in keys]
             names = [self._with_subgroup(self._short_name(key), key) for key in keys]
@@ -422,7 +422,8 @@ class Drawing:
             ax.axhline(0, color="0.3", linewidth=0.7)
             ax.use_sticky_edges = False
             ax.set_ylabel(plain(f"Difference in the share with {which} (percentage points)", 30))
-            return "Difference in shares", []
+            is_single = len(self.effects) == 1
+            return "Difference in shares", self._overall_test(self.effects[0]) if is_single else []
         ax.set(ylim=(0, min(1.25 * bars.upper.max(), 1)), ylabel=plain(f"Percent with {which}", 30))
         return "Shares", []
 

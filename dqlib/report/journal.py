@@ -9,7 +9,8 @@ import numpy as np
 
 from dqlib.bands.band import Band
 from dqlib.bands.hypotheses import Decision
-from dqlib.bands.magnitudes import Intervals, Shares
+from dqlib.bands.quantities import Intervals
+from dqlib.bands.shares import Shares
 from dqlib.bands.steps import TOLERANCE, Array, numbers
 from dqlib.errors import InputError
 from dqlib.record import UNNAMED
@@ -42,6 +43,7 @@ ON_SUPERIORITY = (
     "Superiority is the chance that a draw from the first distribution exceeds one from the second "
     "(ties count half)."
 )
+ON_THE_TEST = "The test of no difference combines the means, ranks, spreads and cumulative shares."
 #: The rows that are left out if no fit has anything else to say in them.
 USUAL = {"Weights": "none", "Distributions": "observed", "Warnings": "0"}
 USUAL |= dict.fromkeys(GROUPS, "")
@@ -174,7 +176,8 @@ class Fit:
         number = partial(fixed, decimals=subject.decimals)
         cells = self._quantiles(EFFECTS, subject.bands.effects[name], number)
         if self._has_shares:
-            cells |= self._by_category(SHARE_EFFECTS, self._shares.effects[name], "Difference")
+            shares = subject.effects_on_ones if subject.is_binary else self._shares.effects
+            cells |= self._by_category(SHARE_EFFECTS, shares[name], "Difference")
         if subject.is_binary:
             for key in subject.contrasts[name]:
                 group, _ = subject.record.cells.get(key, (key, None))
@@ -195,8 +198,7 @@ class Fit:
         subject = self.subject
         if subject.no_verdict:
             return {}
-        # A share's interval is its test. The direct one would miss a share outside the range.
-        tests = {} if subject.is_binary else {NO_DIFFERENCE: subject.tests.adjusted[name]["zero"]}
+        tests = {NO_DIFFERENCE: subject.overall.verdicts[name].decision}
         for family, names in subject.record.effects_by_subgroup.items():
             if name in names:
                 tests[SAME_EFFECT] = self._heterogeneity[family]
@@ -301,7 +303,9 @@ class Fit:
         if subject.is_binary:
             yield f"The shares are those with the value {subject.value(self._shares.values[-1])}."
         yield from self._on_population()
-        if len(subject.contrasts) > 1 and not (subject.no_verdict or subject.is_binary):
+        if subject.contrasts and not (subject.no_verdict or subject.is_binary):
+            yield ON_THE_TEST
+        if len(subject.contrasts) > 1 and not subject.no_verdict:
             yield "The tests of no difference allow for the several comparisons."
         if record.cells and not subject.no_verdict:
             yield f"The test across subgroups compares their {subject.compared_parts}."

@@ -1,24 +1,107 @@
-"""The tables of `Result.averages`, `superiority`, `shares` and `heterogeneity`."""
+"""The tables of `Result.effect_size`, `averages`, `superiority`, `shares` and `heterogeneity`."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dqlib.bands.binned import Range
-from dqlib.bands.magnitudes import Intervals, check_ranges
+from dqlib.bands.binned import WHOLE, Range
+from dqlib.bands.magnitudes import EffectSize, check_ranges, highest_known
 from dqlib.bands.precision import NEGLIGIBLE
-from dqlib.errors import InputError, digits, warn
+from dqlib.bands.quantities import Intervals
+from dqlib.choices import QUANTITIES
+from dqlib.errors import InputError, check_choice, digits, listing, warn
+from dqlib.names import resolve
 from dqlib.report.subject import Subject
+from dqlib.sample.thresholds import snap
 
 ENDS = ["estimate", "lower", "upper"]
 #: An estimate is rough if rounding can move it by this share of its interval's length.
 ROUGH = 0.25
-#: Rounding within this share of an interval's length is that of the arithmetic.
-EXACT = 1e-4
 #: The interval of a mean needs this many rows for each unit of squared skewness.
 ROWS_FOR_SKEWNESS = 10
+
+
+def effect_size(subject: Subject, what: Any, at: Any) -> pd.DataFrame:
+    sizes = {
+        "mean": _mean_sizes,
+        "average": _average_sizes,
+        "share": _share_sizes,
+        "superiority": _superiority_sizes,
+    }[check_choice("what", what, QUANTITIES)](subject, at)
+    rows = []
+    for name, size in sizes.items():
+        ((estimate, lower, upper),) = _ends(size.intervals)
+        error = np.nan if np.isnan(estimate) else size.standard_error
+        rows.append((name, estimate, error, lower, upper, size.p_value))
+    columns = ["effect", "estimate", "std_error", "lower", "upper", "p_value"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _mean_sizes(subject: Subject, at: Any) -> dict[str, EffectSize]:
+    cap = np.inf if at is None else _value(subject, at, "the value at which the outcome is capped")
+    if cap <= (lowest := subject.record.observed.values[0]):
+        raise InputError(f"at={at!r} caps every value, since the lowest is {lowest:g}.")
+    sizes = {name: subject.magnitudes.average_size(name, WHOLE, cap) for name in subject.contrasts}
+    _check_averages(subject, _intervals(sizes), [WHOLE], cap)
+    return sizes
+
+
+def _average_sizes(subject: Subject, at: Any) -> dict[str, EffectSize]:
+    ranges = [subject.quantile_range] if at is None else check_ranges(at, "at")
+    if len(ranges) > 1:
+        raise InputError(f"at={at!r} must be one range (low, high). averages() takes several.")
+    sizes = {name: subject.magnitudes.average_size(name, ranges[0]) for name in subject.contrasts}
+    _check_averages(subject, _intervals(sizes), ranges)
+    return sizes
+
+
+def _share_sizes(subject: Subject, at: Any) -> dict[str, EffectSize]:
+    value = _value(subject, at, "the value at or below which the share is taken")
+    sizes = {}
+    for name in subject.contrasts:
+        bins = min((each.bins for each in subject.magnitudes.pair(name)), key=lambda b: len(b.tops))
+        place = int(np.searchsorted(bins.thresholds, value, side="right"))  # the value's bin
+        is_past_threshold = value not in bins.thresholds
+        is_inside = is_past_threshold and bins.bottoms[place] <= value and not bins.is_empty[place]
+        if is_inside and bins.tops[place] <= value:  # all of that bin's values count
+            place, is_inside = place + 1, False
+        if not 0 < place <= len(bins.thresholds) or (is_inside and bins.is_open[place]):
+            raise InputError(
+                f"at={at!r} lies outside the values at which both sides of {name!r} are estimated, "
+                f"which run from {bins.thresholds[0]:g} to {bins.thresholds[-1]:g}."
+            )
+        if is_inside:
+            around = listing(bins.thresholds[place - 1 : place + 1])
+            raise InputError(
+                f"The share at or below {value:g} was not estimated: the nearest thresholds are "
+                f"{around}. Use one of those, or fit again with {value:g} among thresholds=."
+            )
+        sizes[name] = subject.magnitudes.share_size(name, place - 1)
+    return sizes
+
+
+def _superiority_sizes(subject: Subject, at: Any) -> dict[str, EffectSize]:
+    if at is not None:
+        raise InputError(f"at={at!r} has no meaning for what='superiority'; leave it out.")
+    sizes = {name: subject.magnitudes.superiority_size(name) for name in subject.contrasts}
+    _warn_if_inexact(_intervals(sizes), ["superiority"])
+    return sizes
+
+
+def _intervals(sizes: Mapping[str, EffectSize]) -> dict[str, Intervals]:
+    return {name: size.intervals for name, size in sizes.items()}
+
+
+def _value(subject: Subject, at: Any, meaning: str) -> float:
+    """One of the outcome's values, from a number or the label of a category."""
+    if isinstance(at, str) and subject.labels:
+        return subject.labels.index(resolve(at, subject.labels, "category"))
+    if isinstance(at, bool) or not isinstance(at, Real) or not np.isfinite(float(at)):
+        raise InputError(f"at={at!r} must be one number: {meaning}.")
+    return float(snap(np.array([float(at)]), subject.record.observed.values)[0])
 
 
 def averages(subject: Subject, ranges: Any) -> pd.DataFrame:
@@ -81,53 +164,66 @@ def _checked_averages(subject: Subject, ranges: Any) -> tuple[list[Range], dict[
     magnitudes = subject.magnitudes
     chosen = magnitudes.usual_ranges if ranges is None else check_ranges(ranges)
     found = magnitudes.averages(chosen)
-    if (0, 1) in chosen:
-        _check_means(found, chosen.index((0, 1)))
-    if found and any(low == 0 or high == 1 for low, high in chosen):
-        _warn_of_long_tails(subject)
-    if found and len(subject.labels) > 2:
+    _check_averages(subject, found, chosen)
+    return chosen, found
+
+
+def _check_averages(
+    subject: Subject, found: Mapping[str, Intervals], ranges: Sequence[Range], cap: float = np.inf
+) -> None:
+    """Refuse a mean that is not known, and warn of what the intervals cannot allow for."""
+    if not found:
+        return
+    if WHOLE in ranges:
+        _check_means(subject, found, ranges.index(WHOLE))
+    if any(low == 0 or high == 1 for low, high in ranges) and (
+        long := long_tails(subject, list(subject.problem.estimates), cap)
+    ):
+        warn(
+            f"The distribution of {long[0]!r} has so long a tail for its sample that the interval "
+            "of an average over that tail is likely too short. Use a range such as (0.05, 0.95), "
+            "or cap the outcome, as in effect_size('mean', at=...)."
+        )
+    if len(subject.labels) > 2:
         warn(
             f"The averages count steps between the categories of {subject.outcome}, as if all "
             "steps were equally large. superiority() and shares() need no such assumption."
         )
-    _warn_if_inexact(found, [f"average from {low:g} to {high:g}" for low, high in chosen])
-    return chosen, found
+    _warn_if_inexact(found, [f"average from {low:g} to {high:g}" for low, high in ranges])
 
 
-def _check_means(found: Mapping[str, Intervals], at: int) -> None:
+def _check_means(subject: Subject, found: Mapping[str, Intervals], at: int) -> None:
     """The range (0, 1) promises the difference of the means, so nothing less will do."""
     for name, each in found.items():
-        opening = f"The difference of the means, the range (0, 1), is not known for {name!r}"
+        opening = f"The difference of the means is not known for {name!r}"
         if np.isnan(each.estimate[at]):
+            last = highest_known(*subject.magnitudes.pair(name))
+            capped = f"the restricted mean effect_size('mean', at={last:.10g}), " * (last < np.inf)
             raise InputError(
                 f"{opening}: part of a distribution lies beyond the thresholds or is not "
-                "identified, and could lie anywhere there. Use a narrower range, or thresholds "
-                "that reach further if the data do."
+                f"identified, and could lie anywhere there. Use {capped}an average over a "
+                "narrower range of quantiles, or thresholds that reach further if the data do."
             )
-        if each.rounding[at] > EXACT * (each.upper[at] - each.lower[at]):
+        if each.rounding[at] > ROUGH * (each.upper[at] - each.lower[at]):
             raise InputError(
                 f"{opening}: the thresholds skip some of the outcome's values, which can move it "
-                f"by {digits(each.rounding[at])}. Fit again with every value in thresholds=, or "
+                f"by {digits(each.rounding[at])}. Fit again with more values in thresholds=, or "
                 "use a range such as (0.01, 0.99), whose interval allows for the rounding."
             )
 
 
-def _warn_of_long_tails(subject: Subject) -> None:
-    """A mean depends on values so rare that a small sample lacks them, and no draw shows that."""
-    values = subject.problem.thresholds
-    for key, precision in subject.problem.precisions.items() if len(values) > 2 else ():
-        mass = np.diff(np.sort(precision.estimate[:-1]))
-        if np.count_nonzero(mass) < 2:
-            continue
-        distance = values - np.average(values, weights=mass)
-        variance, third = (np.average(distance**power, weights=mass) for power in (2, 3))
-        if precision.typical_size < ROWS_FOR_SKEWNESS * third**2 / variance**3:
-            warn(
-                f"The distribution of {key!r} has so long a tail for its sample that the interval "
-                "of an average over that tail is likely too short. Use a range such as "
-                "(0.05, 0.95)."
-            )
-            return
+def long_tails(subject: Subject, keys: Sequence[Any], cap: float = np.inf) -> list[Any]:
+    """The distributions whose mean depends on values so rare that a sample this small lacks them.
+
+    No draw shows that. A share of two values has an interval that allows for it.
+    """
+    values = subject.problem.sample_values
+    drawn = {} if subject.is_binary else {key: subject.magnitudes.drawn[key] for key in keys}
+    return [
+        key
+        for key, each in drawn.items()
+        if each.precision.typical_size < ROWS_FOR_SKEWNESS * each.skewness(values, cap) ** 2
+    ]
 
 
 def _warn_if_inexact(found: Mapping[str, Intervals], numbers: Sequence[str]) -> None:

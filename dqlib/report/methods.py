@@ -15,6 +15,9 @@ CITATION = (
     "quantile and quantile effect functions for discrete outcomes. Journal of the American "
     "Statistical Association 115(529), 123–137. arXiv:1608.05142."
 )
+ON_THE_TEST = (
+    "Westfall, P. H. and S. S. Young (1993). Resampling-Based Multiple Testing. New York: Wiley."
+)
 MODELS = {
     "poisson": "Poisson regression",
     "poisson_link": "distribution regression with the Poisson link",
@@ -84,9 +87,14 @@ def methods(subject: Subject, *, version: str, formula: str | None) -> str:
         "and few clusters, and the evidence for their coverage is from simulations."
     )
     tests = (
-        "The direct tests, and the bands for differences in shares, use the largest t-statistic "
-        "of the difference between two distribution functions. They are dqlib's, not the paper's."
+        "We tested for no difference by the most significant of four statistics, adjusted for all "
+        "four in the same draws (Westfall and Young 1993): the differences in means, in ranks and "
+        "in spread, and the largest t-statistic of the difference between the distribution "
+        "functions. That last one also gives the direct tests and the bands for differences in "
+        "shares. These tests are dqlib's, not the paper's."
     )
+    if subject.is_binary:
+        tests = "We tested for no difference by the score test of two shares."
     return paragraph(
         _estimates(subject, formula),
         f"Each row of the table counts as often as {frequencies} says." if frequencies else "",
@@ -102,10 +110,10 @@ def methods(subject: Subject, *, version: str, formula: str | None) -> str:
 
 def _magnitudes(subject: Subject) -> str:
     count = len(subject.contrasts)
-    size = "the average of the quantile effect over a range of quantiles"
-    intervals = "percentile intervals from the same draws, widened to hold jointly"
+    size = "the average of the quantile effect"
+    intervals = "t intervals from the standard errors of the same draws, widened to hold jointly"
     if subject.is_binary:
-        size, intervals = "the difference in shares", "Newcombe's intervals at the effective size"
+        size, intervals = "the difference in shares", "score intervals at the effective sample size"
     elif subject.labels:
         size = "the chance that a draw from one distribution exceeds one from the other"
         size += ", ties counting half"
@@ -123,7 +131,8 @@ def _magnitudes(subject: Subject) -> str:
 
 
 def references(subject: Subject) -> list[str]:
-    return sorted([*subject.wording.references, CITATION])
+    has_test = subject.contrasts and not (subject.no_verdict or subject.is_binary)
+    return sorted([*subject.wording.references, CITATION, *([ON_THE_TEST] if has_test else [])])
 
 
 def _estimates(subject: Subject, formula: str | None) -> str:

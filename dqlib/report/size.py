@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from dqlib.bands.band import Interval
-from dqlib.bands.binned import Range
-from dqlib.bands.magnitudes import Intervals
+from dqlib.bands.binned import WHOLE, Range
+from dqlib.bands.magnitudes import EVEN, highest_known
+from dqlib.bands.quantities import Intervals
 from dqlib.report import phrases
 from dqlib.report.magnitudes import ROUGH
 from dqlib.report.phrases import capitalised, fixed, paragraph, percent, probability, series
@@ -17,8 +18,6 @@ from dqlib.report.subject import Subject
 
 #: A value is common enough to speak of if it has this share, and so is a range of quantiles.
 SIZEABLE = 0.05
-#: The superiority of two equal distributions.
-EVEN = 0.5
 PARTS = ("at the bottom", "in the middle", "at the top")
 TIES = "with a tie counted as half"
 
@@ -28,29 +27,32 @@ class Sizes:
     """One number for each effect, whose intervals hold jointly. Zero is no difference.
 
     It is the difference in shares for an outcome with two values, the superiority less a half for
-    an ordered answer, and otherwise the average of the quantile effect over `span`.
+    an ordered answer, and otherwise the average of the quantile effect over `span`. That is the
+    quantile range; or everything, where the mean is what the overall test found, or is capped
+    because the higher quantiles are not known.
     """
 
     subject: Subject
     numbers: Mapping[str, Interval]
     span: Range
+    cap: float = math.inf
     rough: bool = False  # the thresholds are so coarse that the estimates may be well off
 
     @classmethod
-    def of(cls, subject: Subject) -> "Sizes":
-        magnitudes, span = subject.magnitudes, subject.quantile_range
+    def of(cls, subject: Subject, *, as_mean: bool = False) -> "Sizes":
+        magnitudes, span, cap = subject.magnitudes, subject.quantile_range, math.inf
         if subject.is_binary:
-            found = magnitudes.shares(len(subject.labels)).effects
-            return cls(subject, {name: _at(each, -1) for name, each in found.items()}, span)
+            found = subject.effects_on_ones
+            return cls(subject, {name: _at(each, 0) for name, each in found.items()}, span)
         if subject.labels:
             found = magnitudes.superiority
             return cls(subject, {name: _at(each, 0, EVEN) for name, each in found.items()}, span)
         found = magnitudes.averages([span])
-        if any(np.isnan(each.estimate[0]) for each in found.values()):
-            span = _known_span(subject)
-            found = magnitudes.averages([span])
-        rough = any(map(_is_rough, found.values()))
-        return cls(subject, {name: _at(each, 0) for name, each in found.items()}, span, rough)
+        if as_mean or any(np.isnan(each.estimate[0]) for each in found.values()):
+            span, cap = WHOLE, highest_known(*magnitudes.drawn.values())
+            found = magnitudes.averages([span], cap)
+        numbers = {name: _at(each, 0) for name, each in found.items()}
+        return cls(subject, numbers, span, cap, rough=any(map(_is_rough, found.values())))
 
     @property
     def is_chance(self) -> bool:
@@ -63,7 +65,13 @@ class Sizes:
             return ""
         low, high = self.span
         how = "averaged roughly (the thresholds are coarse)" if self.rough else "averaged"
-        return f"{how} over the quantiles from {low:g} to {high:g}, "
+        if self.span != WHOLE:
+            return f"{how} over the quantiles from {low:g} to {high:g}, "
+        if self.cap == math.inf:
+            return f"{how} over the whole distribution (the mean), "
+        return (
+            f"{how} with the values capped at {self.subject.value(self.cap)} (a restricted mean), "
+        )
 
     @property
     def write(self) -> Callable[[float], str]:
@@ -152,21 +160,6 @@ def _at(found: Intervals, place: int, less: float = 0) -> Interval:
 
 def _is_rough(found: Intervals) -> bool:
     return bool(np.any(found.rounding > ROUGH * (found.upper - found.lower)))
-
-
-def _known_span(subject: Subject) -> Range:
-    """The quantile range, cut at the highest round probability that leaves no interval open."""
-    low, high = subject.quantile_range
-    last = subject.problem.thresholds[-1]
-    reached = min(float(band.lower(last)) for band in subject.bands.cdf.values())
-    ends = [step / 20 for step in range(math.floor(20 * reached), 0, -1)]
-    spans = [(low, end) for end in ends if low < end < high]
-
-    def is_bounded(span: Range) -> bool:
-        found = subject.magnitudes.averages([span]).values()
-        return all(np.isfinite(each.upper - each.lower).all() for each in found)
-
-    return next(filter(is_bounded, spans), spans[0] if spans else (low, high))
 
 
 def _writer(sizes: Collection[Interval]) -> Callable[[float], str]:
@@ -313,6 +306,21 @@ def gap_at(subject: Subject, name: str, at: float) -> str:
     )
     size = f", that is, {phrases.change(gap.estimate, _points)}" if gap.estimate else ""
     return f"{both}{size} ({phrases.allowed(gap, _bare, subject.band)})"
+
+
+def ended_by_the_end(subject: Subject, name: str) -> str:
+    """The shares of spells that have ended by the end of the time for which both were followed."""
+    sides = subject.magnitudes.pair(name)
+    place = min(len(each.cdf) for each in sides) - 1
+    gap = _at(subject.magnitudes.share_size(name, place).intervals, 0)
+    shares = {
+        key: percent(each.cdf[place])
+        for key, each in zip(subject.contrasts[name], sides, strict=True)
+    }
+    ended = f"share that has ended by {subject.value(subject.problem.thresholds[place])}"
+    size = f", that is, {phrases.change(gap.estimate, _points)}" if gap.estimate else ""
+    interval = phrases.allowed(gap, _bare, subject.interval)
+    return f"The {_each(subject, ended, shares)}{size} ({interval})."
 
 
 def gap_at_the_lowest(subject: Subject, name: str) -> str:

@@ -11,6 +11,8 @@ import numpy as np
 from dqlib.bands.algorithm import JointBands, Problem
 from dqlib.bands.hypotheses import EffectTests
 from dqlib.bands.magnitudes import Magnitudes
+from dqlib.bands.overall import OverallTests
+from dqlib.bands.quantities import Intervals
 from dqlib.errors import InputError, Note, digits
 from dqlib.record import UNNAMED, Record, Wording
 from dqlib.report.labels import LONG, SHORT, Labels, check_labels, nameable
@@ -41,6 +43,7 @@ class Subject:
     bands: JointBands
     tests: EffectTests
     magnitudes: Magnitudes
+    overall: OverallTests
     record: Record
     warnings: Sequence[Note]
     unit: str | None = None
@@ -165,6 +168,12 @@ class Subject:
         is_seen = bool(self.record.n_obs) and not self.record.parametric
         is_whole = all(band.estimate(values[1]) > 1 - 1e-6 for band in self.bands.cdf.values())
         return is_whole and (is_seen or list(values) == [0, 1])
+
+    @property
+    def effects_on_ones(self) -> dict[str, Intervals]:
+        """For an outcome with two values, each effect on the share with the higher one."""
+        place = np.searchsorted(self.problem.thresholds, self._higher) - 1
+        return self.magnitudes.shares_above(int(place))
 
     @property
     def compared_ranges(self) -> list[tuple[float, float]]:

@@ -22,6 +22,13 @@ HYPOTHESES = {
     "nonnegative": "No negative difference (one-sided)",
     "nonpositive": "No positive difference (one-sided)",
 }
+EVIDENCE = {
+    "direct": "the largest gap in shares",
+    "mean": "the means",
+    "average": "the averages over the range",
+    "superiority": "the ranks",
+    "spread": "the spreads",
+}
 OFF_SCALE = "The categories have the codes 0 to {last}. Other codes are in the support alone."
 #: Up to this many values, the gap between two distribution functions is shown at each on its own.
 FEW_VALUES = 25
@@ -140,6 +147,19 @@ def share_table(subject: Subject) -> Table | None:
         subject.adjustment_note,
     )
     return Table(subject.measure, rows, columns, note)
+
+
+def overall_table(subject: Subject) -> Table:
+    """The test behind each verdict, and what it rests on most."""
+    verdicts = subject.overall.verdicts.values()
+    columns = [
+        ("Overall test", "p-value", [p_cell(each.decision, subject.draws) for each in verdicts]),
+        ("Overall test", "strongest evidence", [EVIDENCE[each.largest] for each in verdicts]),
+    ]
+    note = (
+        "This test gives the verdict. It can find a difference that no band or direct test shows."
+    )
+    return Table("No difference", [*map(subject.effect, subject.contrasts)], columns, note)
 
 
 def hypothesis_table(subject: Subject) -> Table:

@@ -1,7 +1,7 @@
 """Sentences on what the tests and bands settle: whether, which way, where, and how evenly.
 
-The verdict on "no difference" is the direct test's, allowing for all of a result's effects. What
-is not rejected is never stated as found, and no other sentence goes against the verdict in silence.
+The verdict on "no difference" is the overall test's, which allows for all of a result's effects.
+What is not rejected is never stated as found, and no sentence goes against the verdict in silence.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,12 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dqlib.bands.binned import Range
+from dqlib.bands.binned import WHOLE, Range
 from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import direct_tests
 from dqlib.bands.steps import stretches
+from dqlib.report.magnitudes import long_tails
 from dqlib.report.phrases import capitalised, p_text, series
-from dqlib.report.size import SIZEABLE, Sizes, gap_at
+from dqlib.report.size import SIZEABLE, Sizes, ended_by_the_end, gap_at
 from dqlib.report.subject import Subject
 
 #: With a smaller p-value against one direction, the distributions may well cross.
@@ -23,37 +24,60 @@ NO_SIGN_AGAINST = 0.3
 OF_VALUES = {
     "higher": "tend to be higher",
     "lower": "tend to be lower",
+    "higher mean": "are higher on average",
+    "lower mean": "are lower on average",
+    "wider": "are more spread out",
+    "narrower": "are less spread out",
     "other": "are distributed differently",
     "": "are not shown to differ",
 }
 OF_SHARE = {"higher": "is higher", "lower": "is lower", "": "is not shown to differ"}
 
 
-def _is_tested(subject: Subject, name: str) -> bool:
-    """The direct test sees no value that is too rare to decide a quantile in the range."""
-    return subject.tests.gap_bands[name].span is not None
+def sizes_behind(subject: Subject) -> Sizes:
+    """The usual sizes; or the means, if a verdict is about those or only rare values can differ."""
+    usual = Sizes.of(subject)
+    sides = {name: side(usual, name) for name in subject.contrasts}
+    is_about_means = any(
+        found.endswith("mean") or (found and subject.tests.gap_bands[name].span is None)
+        for name, found in sides.items()
+    )
+    if not is_about_means or subject.overall.span != WHOLE:
+        return usual
+    has_long_tail = long_tails(subject, list(subject.problem.estimates))
+    return usual if has_long_tail else Sizes.of(subject, as_mean=True)
 
 
 def side(sizes: Sizes, name: str) -> str:
-    """How an effect's first side differs: "higher", "lower", "other", or "" if unsettled."""
+    """How an effect's first side differs, as a key of `OF_VALUES`; "" if that is not settled."""
     subject, size = sizes.subject, sizes.numbers[name]
-    differs = subject.tests.adjusted[name]["zero"].reject
-    if subject.is_binary:
-        differs = differs if _is_tested(subject, name) else size.excludes_zero
-        return ("higher" if size.estimate > 0 else "lower") if differs else ""
-    if not differs:
+    verdict = subject.overall.verdicts[name]
+    if not verdict.decision.reject:
         return ""
-    significant = _significant_shares(subject, name)
+    if subject.is_binary:
+        return "higher" if size.estimate > 0 else "lower"
+    shares, signs = _significant_shares(subject, name), verdict.significant
     for found, dominance, sign in (("higher", "nonnegative", 1), ("lower", "nonpositive", -1)):
+        is_shown = shares[found] or signs.get("superiority") == sign
         is_unopposed = subject.tests.direct[name][dominance].p_value > NO_SIGN_AGAINST
-        if significant[found] and is_unopposed and not sign * size.estimate < 0:
+        if is_shown and is_unopposed and not sign * size.estimate < 0:
             return found
+    mean = signs.get("mean") or signs.get("average")
+    if "spread" in signs and (verdict.largest == "spread" or not mean):
+        return _spread(subject, name)
+    if mean:
+        return "higher mean" if mean > 0 else "lower mean"
     return "other"
+
+
+def _spread(subject: Subject, name: str) -> str:
+    return "wider" if subject.overall.verdicts[name].significant["spread"] > 0 else "narrower"
 
 
 def whether(sizes: Sizes, name: str, *, again: bool = False) -> str:
     """The verdict on one effect. If the outcome is named `again`, a long label is left out."""
     subject, found = sizes.subject, side(sizes, name)
+    verdict = subject.overall.verdicts[name]
     first, second = subject.places(name)
     outcome = subject.briefly if again else subject.what
     compared = subject.share_of_ones(again=again) if subject.is_binary else None
@@ -67,11 +91,13 @@ def whether(sizes: Sizes, name: str, *, again: bool = False) -> str:
     elif compared:
         claim = f"the {compared} {OF_SHARE[found]} {first} than {second}"
     else:
-        claim = f"the values of {outcome} {OF_VALUES[found]} {first} than {second}"
-    if not _is_tested(subject, name):
-        return f"{claim}."
-    p_value = subject.tests.adjusted[name]["zero"].p_value
-    return f"{claim} (direct test of no difference: {p_text(p_value, subject.draws)})."
+        is_capped = found.endswith("mean") and verdict.cap < np.inf
+        capped = f", capped at {subject.value(verdict.cap)}," if is_capped else ""
+        claim = f"the values of {outcome}{capped} {OF_VALUES[found]} {first} than {second}"
+        if verdict.largest == "spread" and found in ("higher", "lower"):
+            claim += f", and {OF_VALUES[_spread(subject, name)]}"
+    p_value = p_text(verdict.decision.p_value, subject.draws)
+    return f"{claim} (overall test of no difference: {p_value})."
 
 
 def whether_each(sizes: Sizes, called: Mapping[str, str], shared: str) -> str:
@@ -109,11 +135,10 @@ def where(sizes: Sizes, name: str) -> str:
     found = side(sizes, name)
     if subject.is_binary and found:
         return "" if size.excludes_zero else "That interval is more cautious than the test."
-    if not subject.is_binary and not _is_tested(subject, name):
-        return (
-            "Every quantile in the range has the same estimate, so the test has nothing to "
-            "compare; to compare the rarer values, widen quantile_range."
-        )
+    if not subject.is_binary and subject.tests.gap_bands[name].span is None:
+        if subject.problem.is_censored:
+            return ended_by_the_end(subject, name)
+        return "Every quantile in the range has the same estimate; only rarer values can differ."
     if not found and size.excludes_zero:
         return "That interval points to a difference, but the test does not bear it out."
     if subject.is_binary:
@@ -127,7 +152,10 @@ def where(sizes: Sizes, name: str) -> str:
         return quantiles and f"By their band, {quantiles}, but the test does not bear that out."
     if quantiles and not subject.labels:
         return capitalised(f"{first}, {quantiles}.")
-    return _where_in_shares(subject, name)
+    return _where_in_shares(subject, name) or (
+        "No single quantile or share differs significantly: the evidence lies in all of them "
+        "together."
+    )
 
 
 def where_any(sizes: Sizes) -> str:

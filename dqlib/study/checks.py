@@ -126,7 +126,7 @@ class NoEffect:
 
 def _rejects(fit: dq.Result) -> bool:
     """Whether "no effect" is rejected for the last effect, which in `decompose` is unexplained."""
-    return bool(fit.tests().query("hypothesis == 'zero'")["reject"].iloc[-1])
+    return bool(fit.overall_test()["reject"].iloc[-1])
 
 
 CURVED = NoEffect(group=lambda d: 0.5 * d.x + 0.25 * (d.x**2 - 1), index=lambda d: 0.4 * d.x**2)

@@ -36,6 +36,7 @@ WARNINGS = (
 class Indexed(Sampler):
     law: Law  # at an index of zero
     effect: float = 0  # on the index
+    stretch: float = 1  # the treatment multiplies the luck by this, which spreads the outcome
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -47,25 +48,29 @@ class Indexed(Sampler):
         log_odds = special.logit(self.law.cumulated) - self.untreated_index
         return {
             "untreated": Law.of(self.law.values, special.expit(log_odds)),
-            "treated": Law.of(self.law.values, special.expit(log_odds - self.effect)),
+            "treated": Law.of(
+                self.law.values, special.expit((log_odds - self.effect) / self.stretch)
+            ),
         }
 
-    def outcomes(self, index: Array, luck: Array) -> Array:
+    def outcomes(self, index: Array, luck: Array, treated: Array) -> Array:
         """`luck` is standard normal."""
-        return self.law.quantile(special.expit(special.logit(special.ndtr(luck)) + index))
+        logistic = special.logit(special.ndtr(luck)) * np.where(treated, self.stretch, 1)
+        return self.law.quantile(special.expit(logistic + index))
 
     def __call__(self, rng: Generator, **options: Any) -> Iterator[dict[str, Any]]:
-        fit = self.fit(rng, **options, **self.options)
+        fit = self.fit(rng, **options)
         codes = {note.code for note in fit.record.warnings}
+        overall = bool(fit.overall_test()["reject"].item())
         for row in judge(fit, self.truth):
-            yield row | {code: code in codes for code in WARNINGS}
+            yield row | {"overall": overall} | {code: code in codes for code in WARNINGS}
 
 
 def with_silence(sampler: Indexed, rng: Generator, **options: Any) -> Iterator[dict[str, Any]]:
     """The trial of a design with no effect, and whether it found one without a warning."""
     for row in sampler(rng, **options):
         is_warned = any(row[name] for name in ("warned", *WARNINGS))
-        yield row | {"silent_false_verdict": row["zero"] and not is_warned}
+        yield row | {"silent_false_verdict": row["overall"] and not is_warned}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,13 +105,13 @@ class TwoPeriods(Indexed):
         treated_group = self.gap + self.drift * period + self.effect * (period == 0)
         index = self.trend * period + group * treated_group
         data = pd.DataFrame({"g": group, "t": period, "unit": unit})
-        data["y"] = self.outcomes(index, luck)
+        data["y"] = self.outcomes(index, luck, treated=group * (period == 0))
         data["w"] = np.exp(self.weight_spread * rng.normal(size=len(unit)))
         design: dict[str, Any] = {
             "cluster": "unit" if self.cluster_rows else None,
             "weights": "w" if self.weight_spread else None,
         }
-        return dq.did_effect(data, "y", "g", "t", **design, **options)
+        return dq.did_effect(data, "y", "g", "t", **design, **options, **self.options)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -138,13 +143,13 @@ class Cutoff(Indexed):
         if self.clusters:
             data["unit"] = rng.integers(self.clusters, size=self.rows)
             luck = np.sqrt(0.2) * rng.normal(size=self.clusters)[data["unit"]] + np.sqrt(0.8) * luck
-        data["y"] = self.outcomes(index, luck)
+        data["y"] = self.outcomes(index, luck, treated=taken)
         design: dict[str, Any] = {
             "treatment": "d" if self.jump < 1 else None,
             "cluster": "unit" if self.clusters else None,
         }
         return dq.discontinuity_effect(
-            data, "y", "x", cutoff=0, bandwidth=self.bandwidth, **design, **options
+            data, "y", "x", cutoff=0, bandwidth=self.bandwidth, **design, **options, **self.options
         )
 
 

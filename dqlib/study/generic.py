@@ -72,13 +72,16 @@ class PlausibleValues(Sampler):
     rows: int
     error: float  # of the test, beside a spread of skill of one
     pooled: bool = True
+    effect: float = 0
 
     @cached_property
     def truth(self) -> Mapping[Any, Law]:
-        return dict.fromkeys((0, 1), normal())
+        null = normal()
+        return {0: null, 1: normal(self.effect) if self.effect else null}
 
     def fit(self, rng: Generator, **options: Any) -> dq.Result:
         score = rng.normal(0, np.hypot(1, self.error), (2, self.rows))
+        score[1] += self.effect
         data = pd.DataFrame({"g": np.repeat([0, 1], self.rows)})
         fits = []
         for _ in range(5 if self.pooled else 1):

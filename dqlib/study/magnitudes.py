@@ -54,9 +54,14 @@ class Sizes:
         fit, truth = self.sampler.fit(rng, **options), self.sampler.truth
         pairs = {name: (truth[a], truth[b]) for name, (a, b) in fit.record.contrasts.items()}
         superiority = [true_superiority(*pair) for pair in pairs.values()]
+        averages, chances = fit.averages(), fit.superiority()
         row = {
-            "averages": _averages_cover(fit.averages(), pairs),
-            "superiority": _covers(fit.superiority(), superiority),
+            "averages": _averages_cover(averages, pairs),
+            "averages_width": (averages["upper"] - averages["lower"]).mean(),
+            "averages_power": ((averages["lower"] > 0) | (averages["upper"] < 0)).any(),
+            "superiority": _covers(chances, superiority),
+            "superiority_width": (chances["upper"] - chances["lower"]).mean(),
+            "superiority_power": ((chances["lower"] > 0.5) | (chances["upper"] < 0.5)).any(),
         }
         if self.has_every_value:
             row["means"] = _averages_cover(fit.averages([(0, 1)]), pairs)
@@ -69,6 +74,7 @@ class Sizes:
             for name, jointly in (("any_effect", False), ("any_effect_jointly", True)):
                 tests = fit.direct_tests(jointly=jointly)
                 row[name] = bool(tests["reject"][tests["hypothesis"] == "zero"].any())
+            row["any_verdict"] = bool(fit.overall_test()["reject"].any())
         yield row
 
 

@@ -10,13 +10,14 @@ import pandas as pd
 from dqlib.errors import InferenceWarning, check_choice, check_whole
 from dqlib.files.write import write_csv
 from dqlib.monte_carlo import Block, means_and_errors, run_blocks
-from dqlib.study import checks, experiments, generic, magnitudes, refined
+from dqlib.study import checks, experiments, generic, magnitudes, refined, verdicts
 
 STUDIES = {
     "refined": refined.designs,
     "generic": generic.designs,
     "magnitudes": magnitudes.designs,
     "experiments": experiments.designs,
+    "verdicts": verdicts.designs,
     "checks": checks.designs,
 }
 #: The settings of the stored results.
@@ -113,7 +114,7 @@ def summarise(outcomes: pd.DataFrame) -> pd.DataFrame:
     measures = outcomes.drop(columns="sample").set_index(labels)
     means, errors = means_and_errors(measures, labels)
     samples = measures.groupby(labels, sort=False, dropna=False).size().rename("samples")
-    return pd.concat([samples, means, errors.add_suffix("_error")], axis=1).round(4).reset_index()
+    return pd.concat([samples, means, errors.add_suffix("_error")], axis=1).round(6).reset_index()
 
 
 def store(
@@ -138,7 +139,7 @@ def store(
             n_jobs=n_jobs,
             progress=True,
         )
-        first_samples = outcomes[outcomes["sample"] == 0].round(4)
+        first_samples = outcomes[outcomes["sample"] == 0].round(6)
         for kind, rows in (("study", summarise(outcomes)), ("slice", first_samples)):
             _replace_family(folder / f"{study}_{kind}.csv", family, rows, order=_chosen(study))
 

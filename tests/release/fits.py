@@ -95,6 +95,8 @@ def comparison(name):
 def verdicts(fit):
     """For each effect, whether a difference is found, and which side has the higher values."""
     tests = fit.direct_tests(jointly=True).query("hypothesis == 'zero'")
+    if hasattr(fit, "overall_test"):
+        tests = fit.overall_test()
     with warnings.catch_warnings(action="ignore", category=dq.InferenceWarning):
         averages = fit.averages([(0.1, 0.5)])["estimate"]
     return {
