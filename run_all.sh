@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# ./run_all.sh [options]   set up, then regenerate the paper (the options of `dqlib replicate`)
-# ./run_all.sh test        set up, then lint, check types and test (further arguments go to pytest)
-# ./run_all.sh docs        set up, then build the manual as a site in build/site (or --out DIR)
+# ./run_all.sh [options]      set up, then regenerate the paper (the options of `dqlib replicate`)
+# ./run_all.sh test           set up, then lint, check types and test (other arguments go to pytest)
+# ./run_all.sh test --quick   the same in about a minute, without the notebooks and the slow tests
+# ./run_all.sh docs           set up, then build the manual as a site in build/site (or --out DIR)
 set -euo pipefail
 
 # Results go where the caller stands if --out says so, and else into the checkout.
@@ -53,6 +54,10 @@ fi
 
 if [ "${1:-}" = test ]; then
   shift
+  if [ "${1:-}" = --quick ]; then
+    shift
+    set -- --ignore notebooks -m "not slow" "$@"
+  fi
   cd "$here"
   "$python" -m ruff check .
   "$python" -m ruff format --check .

@@ -17,8 +17,8 @@ import dqlib as dq
 from benchmarks import everyday
 from benchmarks.everyday import Case, Work
 from benchmarks.meter import seconds
-from dqlib.analysis.checks import Checks
-from dqlib.analysis.checks.misfit import Corrected
+from dqlib.checks.adjustment import Checks
+from dqlib.checks.misfit import Corrected
 from dqlib.estimators.averages import Averages
 from dqlib.paper import datasets
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from dqlib.bands.steps import Array
-from dqlib.sample.design import weight_cautions
 from dqlib.sample.non_answers import suspect_codes
-from dqlib.sample.rows import Request, build_sample
+from dqlib.sample.rows import Request, Roles
+from dqlib.sample.sampling import weight_cautions
 
 COLUMNS, SIZES, CODED_SHARE = 400, (100, 1000, 10_000), 0.03
 Draw = Callable[[np.random.Generator, int], Array]
@@ -68,8 +68,9 @@ def is_taken_for_a_table(size: int, rng: np.random.Generator) -> bool:
     """People in two groups, with a rating from 1 to 5 and sampling weights that are whole."""
     weights = rng.integers(20, 200, size)
     people = {"y": rng.binomial(4, 0.5, size) + 1, "g": np.arange(size) % 2, "w": weights}
-    request = Request(data=pd.DataFrame(people), outcome="y", groups={"group": "g"}, weights="w")
-    return bool(weight_cautions(request, build_sample(request), has_replicates=False))
+    roles = Roles(groups={"group": "g"})
+    request = Request(data=pd.DataFrame(people), outcome="y", roles=roles, weights="w")
+    return bool(weight_cautions(request, request.sample))
 
 
 def main(seed: int) -> None:

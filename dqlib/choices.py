@@ -20,6 +20,8 @@ ModelName = Literal["logit", "probit", "cloglog", "cauchit", "linear", "poisson_
 LinkName = Literal["logit", "probit", "cloglog", "cauchit", "linear"]
 Side = Literal["above", "below"]
 BootstrapName = Literal["bayesian", "empirical", "multiplier", "jackknife"]
+#: What a result's draws came from: a bootstrap, the user's own weights, or an agency's replicates.
+Resampling = BootstrapName | Literal["array", "replicate-weight"]
 Inference = Literal["paper", "refined"]
 Quantity = Literal["mean", "average", "share", "superiority"]
 Overlap = Literal["raise", "drop", "trim"]

@@ -1,14 +1,12 @@
-"""Errors, warnings and notes, and the checks and the wording that they share."""
+"""Errors and warnings, and the checks and the wording that they share."""
 
 import difflib
 import functools
 import inspect
-import warnings
 from collections.abc import Callable, Collection, Iterable
 from itertools import islice
 from numbers import Integral
-from types import FrameType
-from typing import Any, ParamSpec, Self, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -17,8 +15,6 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 #: The most values that a range or another lazy sequence may list for an option.
 MAX_LISTED = 5_000_000
-#: The modules whose frames stand between a user's call and a warning.
-INSIDE = ("dqlib.", "dataclasses", "contextlib", "functools")
 
 
 class InputError(ValueError):
@@ -32,28 +28,10 @@ class NotebookError(Exception):
 class InferenceWarning(UserWarning):
     """A result was computed, but there is a stated reason to distrust it."""
 
-
-class Note(str):
-    """What a reader of a result should know. Programs go by its `code`, and never by its text."""
-
-    code: str
-
-    def __new__(cls, code: str, text: str) -> Self:
-        note = super().__new__(cls, text)
-        note.code = code
-        return note
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Note, (self.code, str(self))
-
-
-def warn(message: str) -> None:
-    """Issue an `InferenceWarning` that points at the first caller outside the library."""
-    frame: FrameType | None = inspect.currentframe()
-    depth = 1
-    while frame and frame.f_globals.get("__name__", "").startswith(INSIDE):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(str(message), InferenceWarning, stacklevel=depth)
+    @property
+    def code(self) -> str | None:
+        """Tells its kind, whatever its wording. The manual's page on warnings lists the codes."""
+        return getattr(self.args[0], "code", None) if self.args else None
 
 
 def native(value: Any) -> Any:

@@ -6,37 +6,38 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from dqlib.bands import effects
-from dqlib.bands.algorithm import JointBands, Problem, check_level, check_range, joint_bands
-from dqlib.bands.hypotheses import Decisions, EffectTests
-from dqlib.bands.magnitudes import Magnitudes
-from dqlib.bands.overall import OverallTests
-from dqlib.bands.refined import refined_bands
-from dqlib.bands.shape import check_shape
-from dqlib.bands.steps import Array, carry_forward, frozen
-from dqlib.bands.support import check_support
-from dqlib.choices import INFERENCES, Inference, Quantity, Shape, SupportOption
-from dqlib.errors import Arguments, InputError, Note, Returned, check_choice, warn
+from dqlib.bands.band import Band, ProbabilityBand, QuantileBand
+from dqlib.bands.effects import EffectBand
+from dqlib.bands.hypotheses import Decisions, GapBand
+from dqlib.bands.steps import Array, frozen
+from dqlib.choices import Inference, Quantity, Shape, SupportOption
+from dqlib.errors import Arguments, InputError, Returned
 from dqlib.files import saved
+from dqlib.inferences import Inferences
 from dqlib.names import Named
+from dqlib.notes import Note, warn
+from dqlib.options import BandOptions
 from dqlib.parameters import explained
 from dqlib.record import Record
-from dqlib.report import layout, magnitudes, tables
+from dqlib.report import layout, size_tables, tables
 from dqlib.report.cautions import cautions, remarks
 from dqlib.report.describe import describe
 from dqlib.report.subject import Subject
-from dqlib.result_bands import Band, EffectBand, GapBand, ProbabilityBand, QuantileBand
+from dqlib.saving import pack
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 BAND_OPTIONS = ("level", "quantile_range", "shape", "support", "inference")
+SomeBand = TypeVar("SomeBand", bound=Band)
 
 
 class Unchanged(Enum):
@@ -101,15 +102,18 @@ class Result:
     inference: Inference = "paper"
 
     def __post_init__(self) -> None:
+        options = BandOptions(
+            inference=self.inference,
+            level=self.level,
+            quantile_range=self.quantile_range,
+            shape=self.shape,
+            support=self.support,
+        ).checked(self.n_draws)
         checked = {
+            **vars(options),
             "thresholds": frozen(self.thresholds),
             "estimates": Named({key: frozen(value) for key, value in self.estimates.items()}),
             "draws": Named({key: frozen(self.draws[key]) for key in self.estimates}),
-            "level": check_level(self.level, self.n_draws),
-            "quantile_range": check_range(self.quantile_range),
-            "shape": check_shape(self.shape),
-            "support": check_support(self.support),
-            "inference": check_choice("inference", self.inference, INFERENCES),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -123,91 +127,71 @@ class Result:
         return len(next(iter(self.draws.values())))
 
     @cached_property
-    def _problem(self) -> Problem:
-        keys, top = list(self.estimates), self.quantile_range[1]
-        return Problem(
+    def _inferences(self) -> Inferences:
+        return Inferences(
             thresholds=self.thresholds,
-            estimates={key: carry_forward(self.estimates[key]) for key in keys},
-            draws={key: carry_forward(self.draws[key]) for key in keys},
-            identified={key: int(np.isfinite(self.estimates[key]).sum()) for key in keys},
-            supports=self.record.observed.supports(self.support, keys, top),
-            contrasts=self.record.contrasts,
-            quantile_range=self.quantile_range,
-            shape=self.shape,
-            information=self.record.sizes,
-            same_outcomes=self.record.same_outcomes,
-            sample_values=self.record.sample_values,
+            estimates=self.estimates,
+            draws=self.draws,
+            structure=self.record.structure,
+            options=BandOptions(
+                inference=self.inference,
+                level=self.level,
+                quantile_range=self.quantile_range,
+                shape=self.shape,
+                support=self.support,
+            ),
         )
 
     @cached_property
-    def _bands(self) -> JointBands:
-        construct = refined_bands if self.inference == "refined" else joint_bands
-        return construct(self._problem, self.level)
-
-    @cached_property
     def _cautions(self) -> tuple[Note, ...]:
-        return tuple(cautions(self._problem, self._bands, self.record, self.inference))
-
-    @cached_property
-    def _tests(self) -> EffectTests:
-        return EffectTests(self._problem, self.level, self._bands)
-
-    @cached_property
-    def _magnitudes(self) -> Magnitudes:
-        return Magnitudes(problem=self._problem, level=self.level, bands=self._bands)
+        return tuple(cautions(self._inferences, self.record.provenance))
 
     @cached_property
     def subject(self) -> Subject:
         """What the words, tables and plots start from; for the library's own use."""
-        return Subject(
-            problem=self._problem,
-            inference=self.inference,
-            level=self.level,
-            bands=self._bands,
-            tests=self._tests,
-            magnitudes=self._magnitudes,
-            overall=OverallTests(self._magnitudes),
-            record=self.record,
-            warnings=self.warnings,
-        )
+        return Subject(inferences=self._inferences, record=self.record, warnings=self.warnings)
+
+    def _handed_out(self, band: SomeBand) -> SomeBand:
+        return dataclasses.replace(band, scale=self.record.structure.scale, painter=_paint)
 
     @cached_property
     def cdf(self) -> Mapping[Any, Band]:
-        bands = self._bands.cdf
-        return Named({key: Band.of(bands[key], self.record.scale) for key in bands})
+        bands = self._inferences.bands.cdf
+        return Named({key: self._handed_out(band) for key, band in bands.items()})
 
     @cached_property
     def quantile(self) -> Mapping[Any, QuantileBand]:
-        bands = self._bands.quantile
-        return Named({key: QuantileBand.of(bands[key], self.record.scale) for key in bands})
+        bands = self._inferences.bands.quantile
+        return Named({key: self._handed_out(band) for key, band in bands.items()})
 
     @cached_property
     def effects(self) -> Mapping[str, EffectBand]:
-        def public(name: str, a: Any, b: Any) -> EffectBand:
-            band, scale = self._bands.effects[name], self.record.scale
-            return EffectBand.of(band, scale, first=self.quantile[a], second=self.quantile[b])
+        def effect(name: str, a: Any, b: Any) -> EffectBand:
+            band = self._handed_out(self._inferences.bands.effects[name])
+            return dataclasses.replace(band, first=self.quantile[a], second=self.quantile[b])
 
-        return Named({name: public(name, *pair) for name, pair in self.record.contrasts.items()})
+        contrasts = self.record.structure.contrasts
+        return Named({name: effect(name, *pair) for name, pair in contrasts.items()})
 
     @cached_property
     def cdf_effects(self) -> Mapping[str, GapBand]:
-        bands = self._tests.gap_bands
-        return Named({name: GapBand.of(bands[name], self.record.scale) for name in bands})
+        bands = self._inferences.tests.gap_bands
+        return Named({name: self._handed_out(band) for name, band in bands.items()})
 
     @property
     def critical_value(self) -> float:
         """The number of standard errors on each side of a distribution function."""
-        return self._bands.critical_value
+        return self._inferences.bands.critical_value
 
     @property
     def n_obs(self) -> int | None:
         """The rows used; None after `from_draws`."""
-        return self.record.n_obs
+        return self.record.provenance.n_obs
 
     @property
     def seed(self) -> int | None:
         """The seed, given or drawn, that repeats the bootstrap."""
-        return self.record.seed
+        return self.record.provenance.seed
 
     @property
     def dropped(self) -> Mapping[str, int]:
@@ -215,7 +199,7 @@ class Result:
 
         A row that lacks two columns counts under both.
         """
-        return Named(self.record.dropped)
+        return Named(self.record.provenance.dropped)
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -224,13 +208,14 @@ class Result:
             Note("dropped", f"Rows dropped ({why}): {rows:,}.")
             for why, rows in self.dropped.items()
         ]
-        on_bands = remarks(self._problem, self._bands, self.record, self.inference)
-        return (*counts, *self.record.warnings, *self.record.remarks, *self._cautions, *on_bands)
+        on_bands = remarks(self._inferences, self.record.provenance)
+        noted = self.record.diagnostics
+        return (*counts, *noted.warnings, *noted.remarks, *self._cautions, *on_bands)
 
     @property
     def warnings(self) -> tuple[Note, ...]:
         """Those of the `notes` that are reasons to distrust the result."""
-        return (*self.record.warnings, *self._cautions)
+        return (*self.record.diagnostics.warnings, *self._cautions)
 
     def difference(self, a: Any, b: Any, *, joint_support: Any = None) -> EffectBand:
         """Make the band for the difference between any two of the quantile functions.
@@ -267,7 +252,7 @@ class Result:
                 band = effects.reverse(name, planned)
         if joint_support is not None:
             band = effects.restrict_jointly(band, joint_support)
-        return EffectBand.of(band, self.record.scale)
+        return self._handed_out(band)
 
     def ratio(self, a: Any, b: Any) -> EffectBand:
         """Make the band for the ratio of two of the quantile functions.
@@ -298,12 +283,15 @@ class Result:
         if zero.any():
             start = knots[max(int(zero.argmax()) - 1, 0)]
             warn(
-                f"The denominator's band ({b!r}) holds zero from probability {start:.3g} to "
-                f"{knots[zero][-1]:.3g}. The ratio's band is unbounded there, and its estimate "
-                "is NaN where the denominator's is zero."
+                Note(
+                    "unbounded-ratio",
+                    f"The denominator's band ({b!r}) holds zero from probability {start:.3g} to "
+                    f"{knots[zero][-1]:.3g}. The ratio's band is unbounded there, and its estimate "
+                    "is NaN where the denominator's is zero.",
+                )
             )
         band = effects.ratio(f"{a} / {b}", self.quantile[a], bottom)
-        return EffectBand.of(band, self.record.scale)
+        return self._handed_out(band)
 
     def summary(self, at: ArrayLike | None = None) -> pd.DataFrame:
         """Tabulate each quantile function and each effect, with the ends of its band.
@@ -339,8 +327,8 @@ class Result:
             for band in bands.values()
         }
         table = pd.concat(parts, names=["function", "name"]).reset_index(level=[0, 1])
-        if self.record.scale.labels:
-            named = table["estimate"].map(self.record.scale.label)
+        if self.record.structure.scale.labels:
+            named = table["estimate"].map(self.record.structure.scale.label)
             table["category"] = named.where(table["function"] == "quantile", "")
         return table.reset_index(drop=True)
 
@@ -378,7 +366,7 @@ class Result:
              effect  estimate  lower  upper
         0  yes - no      -0.5   -0.6   -0.4
         """
-        return magnitudes.effect_size(self.subject, what, at)
+        return size_tables.effect_size(self._inferences, what, at)
 
     def averages(self, ranges: ArrayLike | None = None) -> pd.DataFrame:
         """Average each quantile effect over ranges of quantiles, with intervals that hold jointly.
@@ -407,7 +395,7 @@ class Result:
              effect  estimate
         0  yes - no     -0.52
         """
-        return magnitudes.averages(self.subject, ranges)
+        return size_tables.averages(self._inferences, ranges)
 
     def superiority(self) -> pd.DataFrame:
         """Estimate the chance that a draw from one distribution exceeds a draw from the other.
@@ -429,7 +417,7 @@ class Result:
              effect  estimate  lower  upper
         0  yes - no      0.45   0.44   0.45
         """
-        return magnitudes.superiority(self.subject)
+        return size_tables.superiority(self._inferences)
 
     def shares(self) -> pd.DataFrame:
         """Tabulate the share at each value of a discrete outcome, and its differences.
@@ -450,7 +438,7 @@ class Result:
         59        yes      0.37
         118  yes - no      0.08
         """
-        return magnitudes.shares(self.subject)
+        return size_tables.shares(self._inferences)
 
     def heterogeneity(self, ranges: ArrayLike | None = None) -> pd.DataFrame:
         """Test whether an effect's `averages` differ between the subgroups of `by`.
@@ -479,7 +467,7 @@ class Result:
              effect  reject
         0  yes - no    True
         """
-        return magnitudes.heterogeneity(self.subject, ranges)
+        return size_tables.heterogeneity(self._inferences, ranges)
 
     def overall_test(self) -> pd.DataFrame:
         """Test "no effect" by the strongest of four kinds of evidence. It gives the verdict.
@@ -504,7 +492,7 @@ class Result:
              effect  reject  p_value    statistic
         0  yes - no    True    0.005  superiority
         """
-        verdicts = self.subject.overall.verdicts
+        verdicts = self._inferences.overall.verdicts
         rows = [(name, *each.decision, each.largest) for name, each in verdicts.items()]
         return pd.DataFrame(rows, columns=["effect", "reject", "p_value", "statistic"])
 
@@ -534,7 +522,7 @@ class Result:
         """
         if self.inference == "refined":
             return self.direct_tests()
-        return _test_table(self._tests.off_the_band)
+        return _test_table(self._inferences.tests.off_the_band)
 
     def direct_tests(self, *, jointly: bool = False) -> pd.DataFrame:
         """Test the hypotheses of `tests` on the distribution functions, whatever `inference` is.
@@ -563,7 +551,9 @@ class Result:
         """
         if not isinstance(jointly, bool | np.bool_):
             raise InputError(f"jointly={jointly!r} must be True or False.")
-        return _test_table(self._tests.adjusted if jointly else self._tests.direct)
+        return _test_table(
+            self._inferences.tests.adjusted if jointly else self._inferences.tests.direct
+        )
 
     def diagnostics(self) -> pd.DataFrame:
         """The figures behind the checks: of overlap, a model's fit, a placebo or a first stage.
@@ -589,7 +579,7 @@ class Result:
         {'model': True, 'overlap': True}
         """
         table = pd.DataFrame(
-            list(self.record.findings), columns=["check", "name", "value", "passed"]
+            list(self.record.diagnostics.findings), columns=["check", "name", "value", "passed"]
         )
         return table.astype({"value": float, "passed": bool})
 
@@ -754,7 +744,7 @@ class Result:
         ...     fit.save(f"{folder}/visits.dq")
         """
         keys = list(self.estimates)
-        header, arrays = self.record.pack(keys)
+        header, arrays = pack(self.record, keys)
         header |= {"keys": keys, **{name: getattr(self, name) for name in BAND_OPTIONS}}
         arrays["thresholds"] = self.thresholds
         arrays["estimates"] = _stacked(self.estimates)
@@ -762,14 +752,14 @@ class Result:
         saved.write(path, header, arrays)
 
     def _heading(self) -> list[str]:
-        record = self.record
+        provenance, model = self.record.provenance, self.subject.model
         low, high = self.quantile_range
         facts = [
-            record.n_obs and f"{record.n_obs:,} rows",
-            record.sampling.weights and f"weighted by {record.sampling.weights}",
-            record.model and f"{record.model} model",
-            " ".join(filter(None, [f"{self.n_draws:,}", record.bootstrap, "draws"])),
-            record.seed is not None and f"seed {record.seed}",
+            provenance.n_obs and f"{provenance.n_obs:,} rows",
+            provenance.sampling.weights and f"weighted by {provenance.sampling.weights}",
+            model and f"{model} model",
+            " ".join(filter(None, [f"{self.n_draws:,}", provenance.bootstrap, "draws"])),
+            provenance.seed is not None and f"seed {provenance.seed}",
             self.inference == "refined" and "refined inference",
             f"critical value {self.critical_value:.2f}",
         ]
@@ -787,6 +777,15 @@ class Result:
 
     def _repr_html_(self) -> str:
         return layout.as_html(tables.quantile_table(self.subject), self._heading())
+
+
+def _paint(band: Band, ax: "Axes | None", *, color: Any, offset: float, hull: bool) -> "Axes":
+    from dqlib.report.fonts import find_fonts
+    from dqlib.report.plots import draw_band
+
+    ax = draw_band(band, band.scale, ax, color=color, offset=offset, hull=hull)
+    find_fonts(ax)
+    return ax
 
 
 def _test_table(decisions: Decisions) -> pd.DataFrame:

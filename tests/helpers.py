@@ -2,14 +2,18 @@
 
 import inspect
 import json
+import re
 import shutil
 import subprocess
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from dqlib.notebook.description import rehearse
+from dqlib import InferenceWarning
+from dqlib.notebook.analyses import rehearse
 
 ROOT = Path(__file__).parents[1]
 HOSTILE = ["<b>", "50% & $x_1$", "=1+1"]
@@ -23,6 +27,26 @@ DATA_PACKAGES = {
 
 def reference(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+@contextmanager
+def allowing(*codes):
+    """A block, or a test, in which the warnings with these codes are collected and not raised."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InferenceWarning)
+        yield caught
+    for each in caught:
+        if getattr(each.message, "code", None) not in codes:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+@contextmanager
+def warned(code, naming=""):
+    """A block that must warn with this code. `naming` matches the facts that the text must give."""
+    with allowing(code) as caught:
+        yield caught
+    texts = [str(each.message) for each in caught if getattr(each.message, "code", None) == code]
+    assert any(re.search(naming, text) for text in texts), (code, texts)
 
 
 def covers(band, truth, at):

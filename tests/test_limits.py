@@ -46,6 +46,7 @@ except dq.InputError:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+@pytest.mark.slow
 def test_vast_requests_are_refused_under_a_cap_on_memory():
     run = subprocess.run(
         [sys.executable, "-c", PROGRAM], capture_output=True, text=True, check=False

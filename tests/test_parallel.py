@@ -21,6 +21,8 @@ from dqlib.parallel import workers_starting
 from dqlib.resampling import bootstrap
 from tests.helpers import assert_same
 
+pytestmark = pytest.mark.slow
+
 
 def fit(survey, **options):
     options |= {"covariates": "x + c", "cluster": "home", "draws": 3000}

@@ -9,7 +9,7 @@ import dqlib as dq
 from dqlib.choices import MODELS
 from dqlib.notebook import reading
 from dqlib.paper import datasets
-from tests.helpers import reference
+from tests.helpers import allowing, reference
 
 ARMS = ("control", "treated")
 
@@ -36,7 +36,7 @@ def test_bands_from_the_authors_draws():
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.filterwarnings("ignore:The model does not fit")  # Poisson regression does not
+@allowing("misfit")  # Poisson regression does not
 def test_every_model_on_the_rand_experiment(model):
     data = sm.datasets.randhie.load_pandas().data
     data["w"] = 1 + np.arange(len(data)) % 3
@@ -51,9 +51,9 @@ def test_every_model_on_the_rand_experiment(model):
             assert_allclose(fit.cdf[key].estimate(range(13)), values, rtol=0, atol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:Dropped 21 rows")
+@allowing("rows-dropped")
 @pytest.mark.parametrize("name", ["poisson", "distribution_regression", "at_least_one_visit"])
-@pytest.mark.filterwarnings("ignore:The model does not fit")  # Poisson regression does not
+@allowing("misfit")  # Poisson regression does not
 def test_oregon(oregon, name):
     ref, data = reference("oregon")[name], oregon.table
     settings = datasets.oregon_settings(oregon, "doc_num_mod_12m") | {

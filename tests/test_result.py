@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dqlib as dq
-from tests.helpers import assert_same
+from tests.helpers import allowing, assert_same, warned
 
 
 def noisy(thresholds, spread=0.01, **arguments):
@@ -64,7 +64,7 @@ def test_between_thresholds_the_next_one_bounds_the_distribution():
 
 
 def test_a_grid_that_stops_short_warns(survey):
-    with pytest.warns(dq.InferenceWarning, match="reaches only"):
+    with warned("short-grid"):
         band = dq.quantiles(survey, "y", thresholds=[0, 1, 2], seed=1).quantile["y"]
     assert band.upper(0.9) == survey["y"].max()
 
@@ -82,12 +82,12 @@ def test_a_continuous_outcome_may_lie_below_a_threshold_of_zero():
     assert noisy([0, 1], y=[0.5, 0.99], support="integers").quantile["y"].lower(0.1) == 0
 
 
-@pytest.mark.filterwarnings("ignore:The shift takes")
+@allowing("extrapolation")
 def test_poisson_regression_is_not_clipped_to_the_sample(survey):
     options = {"shift": {"x": 5}, "covariates": "x", "model": "poisson", "seed": 1}
     wide = dq.shift_effect(survey, "y", thresholds=range(40), **options).quantile["shifted"]
     assert survey["y"].max() < wide.estimate(0.9) < 40
-    with pytest.warns(dq.InferenceWarning, match="reaches only"):
+    with warned("short-grid"):
         short = dq.shift_effect(survey, "y", **options)
     assert short.quantile["shifted"].upper(0.9) == np.inf
     assert len(short.plot().axes) == 4
@@ -125,7 +125,7 @@ def test_observed_values_do_not_pass_for_a_continuous_support():
 
 def test_a_ratio_is_unbounded_where_its_denominator_can_be_zero():
     fit = noisy([0, 2, 4], a=[0.0, 0.1, 1], b=[0.3, 0.8, 1], quantile_range=(0.2, 0.9))
-    with pytest.warns(dq.InferenceWarning, match="holds zero"):
+    with warned("unbounded-ratio"):
         ratio = fit.ratio("a", "b")
     assert (ratio.estimate(0.5), ratio.lower(0.3), ratio.upper(0.3)) == (2, 2, np.inf)
     assert np.isnan(ratio.estimate(0.2))
@@ -133,14 +133,14 @@ def test_a_ratio_is_unbounded_where_its_denominator_can_be_zero():
     assert np.isfinite(ratio.plot().get_ylim()).all()
 
 
-@pytest.mark.filterwarnings("ignore:.* of 'y' falls")
+@allowing("falling")
 def test_an_empty_intersection_is_reported():
     with pytest.raises(dq.InputError, match=r"'y' empty.*0\.0, 1\.0"):
         noisy([0, 1, 2], y=[0.6, 0.3, 1], shape="intersect")
 
 
 @pytest.mark.parametrize(("shape", "first"), [("rearrange", 0.3), ("isotonic", 0.45), (0.2, 0.33)])
-@pytest.mark.filterwarnings("ignore:.* of 'y' falls")
+@allowing("falling")
 def test_shapes(shape, first):
     assert noisy([0, 1, 2], y=[0.6, 0.3, 1], shape=shape).cdf["y"].estimate(0) == pytest.approx(
         first
@@ -156,7 +156,7 @@ def test_hypotheses_are_decided_on_the_exact_knots():
     assert rejected(fit) == {"zero", "constant", "nonpositive"}
 
 
-@pytest.mark.filterwarnings("ignore:The draws of")
+@allowing("no-variation", "off-centre")
 def test_a_pure_shift_is_constant_even_when_the_range_starts_at_zero():
     fit = noisy([0, 1, 2], spread=0, a=[0.5, 1, 1], b=[0, 0.5, 1], quantile_range=(0, 0.9))
     assert rejected(fit) == {"zero", "nonpositive"}
@@ -205,7 +205,7 @@ def test_from_draws_rebuilds_a_fit(fit):
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
 
 
-@pytest.mark.filterwarnings("ignore:The model does not fit")  # Poisson regression does not
+@allowing("misfit")  # Poisson regression does not
 def test_compare_has_power_and_knows_equal_fits(survey):
     def fit(model, data=survey, seed=1):
         return dq.quantile_effect(data, "y", "g", covariates="c", model=model, seed=seed, draws=199)

@@ -10,9 +10,10 @@ from dqlib.bands.algorithm import critical_value, in_range, maximal_t, robust_st
 from dqlib.bands.hypotheses import p_value
 from dqlib.bands.precision import t_critical_value
 from dqlib.bands.steps import TOLERANCE, Array
-from dqlib.errors import InputError, listing, warn
+from dqlib.errors import InputError, listing
+from dqlib.notes import Note, warn
 from dqlib.result import Result
-from dqlib.sample.design import POOL_FROM
+from dqlib.sample.sampling import MERGE_FROM
 
 Draws = Mapping[Any, Array]
 SAME_DRAWS = (
@@ -69,7 +70,9 @@ def compare(fit_a: Result, fit_b: Result) -> pd.DataFrame:
 def _df(*fits: Result) -> float:
     """Only refined inference allows for standard errors that rest on few clusters."""
     refined = [fit for fit in fits if fit.inference == "refined"]
-    return min((s.df for fit in refined for s in fit.record.sizes.values()), default=np.inf)
+    return min(
+        (s.df for fit in refined for s in fit.record.structure.sizes.values()), default=np.inf
+    )
 
 
 def _largest_gap(fit_a: Result, fit_b: Result, key: Any, gaps: Array) -> tuple[float, Array]:
@@ -115,50 +118,54 @@ def _check_comparable(a: Result, b: Result) -> None:
 def _paired_draws(a: Result, b: Result) -> tuple[Draws, Draws]:
     """Draws of both fits that come from the same weights for the same rows."""
     draws: tuple[Draws, Draws] = a.draws, b.draws
-    if len({a.record.fingerprint, b.record.fingerprint} - {None}) > 1:
+    if len({a.record.provenance.fingerprint, b.record.provenance.fingerprint} - {None}) > 1:
         (draws_a, fingerprint_a), (draws_b, fingerprint_b) = map(_by_row, (a, b))
         if fingerprint_a != fingerprint_b:
             raise InputError(
-                f"The fits are not on the same bootstrap draws. {SAME_DRAWS}{_on_pools(a, b)}"
+                f"The fits are not on the same bootstrap draws. {SAME_DRAWS}{_on_merging(a, b)}"
             )
         draws = draws_a, draws_b
     if not _have_the_same_outcomes(a, b) and not _are_correlated(*draws):
         warn(
-            "The draws of the two fits are unrelated. If the fits are on the same people, their "
-            "draws are not paired, and the test misses real differences. Each draw of both must "
-            "come from the same bootstrap sample."
+            Note(
+                "unpaired-draws",
+                "The draws of the two fits are unrelated. If the fits are on the same people, "
+                "their draws are not paired, and the test misses real differences. Each draw of "
+                "both must come from the same bootstrap sample.",
+            )
         )
     return draws
 
 
 def _by_row(fit: Result) -> tuple[Draws, str | None]:
-    """The draws, and their fingerprint, with a weight for each row where the fit pooled rows."""
+    """The draws, and their fingerprint, with a weight for each row where the fit merged rows."""
     origin = fit.record.origin
     if origin is None or origin.redraw is None:
-        return fit.draws, fit.record.fingerprint
+        return fit.draws, fit.record.provenance.fingerprint
     draws, bootstrap = origin.redraw()
     return draws, bootstrap.fingerprint(origin.sample.rows, origin.sample.order)
 
 
-def _on_pools(*fits: Result) -> str:
-    if all(fit.record.origin or (fit.n_obs or 0) < POOL_FROM for fit in fits):
+def _on_merging(*fits: Result) -> str:
+    if all(fit.record.origin or (fit.n_obs or 0) < MERGE_FROM for fit in fits):
         return ""
     return (
-        f" From {POOL_FROM:,} rows on, a fit without covariates shares its draws among equal rows. "
+        f" From {MERGE_FROM:,} rows on, a fit without covariates shares its draws among equal "
+        "rows. "
         "To compare it with another model, fit it again in place of loading it."
     )
 
 
 def _have_the_same_outcomes(a: Result, b: Result) -> bool:
     """Whether the fits are known to. The same values in another order are refused."""
-    ours, theirs = a.record.checksums, b.record.checksums
+    ours, theirs = a.record.provenance.checksums, b.record.provenance.checksums
     shared = [name for name in ours if name in theirs and ours[name][0] == theirs[name][0]]
     if reordered := [name for name in shared if ours[name][1] != theirs[name][1]]:
         raise InputError(
             f"The fits are not on the same bootstrap draws: they have the values of "
             f"{listing(reordered)} in another order. {SAME_DRAWS}"
         )
-    return a.record.scale.outcome in shared
+    return a.record.structure.scale.outcome in shared
 
 
 def _are_correlated(a: Draws, b: Draws) -> bool:

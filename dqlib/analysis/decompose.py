@@ -1,14 +1,10 @@
 """The gap between two groups, split into composition and the rest (Section 4.4)."""
 
-from functools import partial
 from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.averaging import Averaging, require_covariates
-from dqlib.analysis.call import Call
-from dqlib.analysis.pipeline import Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -25,41 +21,12 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.errors import InputError
-from dqlib.estimators.cells import Average
-from dqlib.names import resolve
+from dqlib.designs.decomposition import Decomposition
+from dqlib.fit import fit
+from dqlib.methods.regression import adjusted_for
+from dqlib.options import Options
 from dqlib.parameters import explained
-from dqlib.record import Wording
 from dqlib.result import Result
-from dqlib.sample.rows import Sample
-
-WORDING = Wording(
-    title="The gap in $outcome by $group, decomposed",
-    predicted="adjusted to the covariates of $second_group",
-    headings={"counterfactual": "counterfactual"},
-    places={"counterfactual": "in the counterfactual"},
-    effects={
-        "observed": "observed gap ($group: $first minus $second)",
-        "composition": "composition (goes with the covariates)",
-        "unexplained": "unexplained (remains at equal covariates)",
-    },
-    openings={
-        "observed": "The observed gap:",
-        "composition": "Composition, the part of the gap that goes with the covariates:",
-        "unexplained": "The unexplained part, which remains at equal covariates:",
-    },
-    definitions={
-        "counterfactual": "The counterfactual is the distribution that $first_group would have "
-        "with the covariates of $second_group."
-    },
-    split="the gap ($first_group minus $second_group) is estimated at $observed, of which "
-    "$composition goes with the covariates and $unexplained remains unexplained",
-    opposed=", so the covariates work against the gap",
-    caveat="",
-    assumption="The split depends on the covariates at hand$listed_covariates and on the "
-    "reference group. Neither part is a cause.",
-    method="in each group of $group, $grid. $definitions It comes from $model.",
-)
 
 
 @explained
@@ -134,36 +101,29 @@ def decompose(
     >>> list(fit.effects)
     ['observed', 'composition', 'unexplained']
     """
-    return run(plan, Call.of(locals()))
-
-
-def plan(call: Call) -> Plan:
-    averaging = Averaging.of(call, call.request("group"), partial(_averages, call))
-    first, second = _sides(call, averaging.sample)
-    return averaging.plan(
-        kind="decompose",
-        wording=WORDING,
-        contrasts={
-            "observed": (first, second),
-            "composition": (first, "counterfactual"),
-            "unexplained": ("counterfactual", second),
-        },
+    options = Options(
+        inference=inference,
+        weights=weights,
+        frequencies=frequencies,
+        cluster=cluster,
+        strata=strata,
+        lonely=lonely,
+        replicates=replicates,
+        replicate_kind=replicate_kind,
+        fay=fay,
+        subset=subset,
+        thresholds=thresholds,
+        support=support,
+        quantile_range=quantile_range,
+        level=level,
+        shape=shape,
+        bootstrap=bootstrap,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
     )
-
-
-def _sides(call: Call, sample: Sample) -> tuple[Any, Any]:
-    """The reference group, and the other one."""
-    groups = sample.two_valued("group")
-    require_covariates(sample, "decompose")
-    if "counterfactual" in groups.keys:
-        raise InputError(f"Rename the value 'counterfactual' of {groups.name!r}: it is a key.")
-    reference = resolve(call["reference"], groups.keys, "reference group")
-    return reference, groups.other(reference)
-
-
-def _averages(call: Call, sample: Sample) -> dict[Any, Average]:
-    """Each group as observed, and the reference group's model on the other's covariates."""
-    groups = sample.groups["group"]
-    reference, other = map(groups.rows, _sides(call, sample))
-    observed = {key: Average(groups.rows(key)) for key in groups.keys}
-    return {**observed, "counterfactual": Average(reference, over=other)}
+    design = Decomposition(group=group, reference=reference)
+    return fit(
+        data, outcome, design, adjusted_for(covariates, model=model, overlap=overlap), options
+    )

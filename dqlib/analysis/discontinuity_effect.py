@@ -1,21 +1,9 @@
 """The effect of a treatment that is assigned by a cutoff, on those at the cutoff."""
 
-from dataclasses import replace
-from functools import partial
-
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis import doubts
-from dqlib.analysis.call import Call
-from dqlib.analysis.complier_effect import WEAK
-from dqlib.analysis.neighbourhood import Neighbourhood
-from dqlib.analysis.pipeline import Distribution, Plan, run
-from dqlib.bands.algorithm import robust_standard_error
-from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.choices import (
-    SIDES,
     BootstrapName,
     ClusterOption,
     Column,
@@ -29,56 +17,12 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.errors import InputError, Note, check_choice
-from dqlib.estimators.interface import Estimates
-from dqlib.estimators.local_quadratic import Jumps
+from dqlib.designs.cutoff import Cutoff
+from dqlib.fit import fit
+from dqlib.methods.local_quadratic import LocalQuadratic
+from dqlib.options import Options
 from dqlib.parameters import explained
-from dqlib.record import Finding, Record, Wording
-from dqlib.report.phrases import capitalised
-from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.result import Result
-
-EFFECT = "treated - untreated"
-SMOOTH = (
-    "nothing but the treatment jumps at the cutoff: without it, the distribution would change "
-    "smoothly with $running, and nobody can choose their side."
-)
-FITS = (
-    "local quadratic regressions on $running on each side of $cutoff, with a triangular kernel "
-    "and a bandwidth of $bandwidth"
-)
-SHARP = Wording(
-    title="Quantiles of $outcome at the cutoff $running = $cutoff",
-    scope="at the cutoff $running = $cutoff",
-    headings={"untreated": "untreated (just $other)", "treated": "treated (just $side)"},
-    places={"untreated": "without the treatment", "treated": "with the treatment"},
-    effects={EFFECT: "treated (just $side) minus untreated"},
-    population="The treated side is $side the cutoff. The result holds at the cutoff only, and "
-    "rests on the rows within $bandwidth of it.",
-    assumption=f"They are causal only if {SMOOTH}",
-    method=f"at the cutoff, $grid, by {FITS}.",
-)
-FUZZY = replace(
-    SHARP,
-    title="Quantiles of $outcome among compliers at the cutoff $running = $cutoff",
-    scope="among compliers at the cutoff $running = $cutoff",
-    headings={
-        "untreated": "untreated ($treatment = $no)",
-        "treated": "treated ($treatment = $yes)",
-    },
-    places={"untreated": "for $treatment = $no", "treated": "for $treatment = $yes"},
-    effects={EFFECT: "$treatment: $yes minus $no"},
-    population="Compliers are those for whom crossing the cutoff changes $treatment. The result "
-    "holds at the cutoff only, and rests on the rows within $bandwidth of it.",
-    assumption=f"They are causal only if {SMOOTH} Also, crossing the cutoff must move nobody's "
-    "$treatment the other way.",
-    method="among compliers at the cutoff, $grid and under each value of $treatment (Frandsen, "
-    f"Frölich and Melly 2012), by {FITS}.",
-    references=(
-        "Frandsen, B. R., M. Frölich and B. Melly (2012). Quantile treatment effects in the "
-        "regression discontinuity design. Journal of Econometrics 168(2), 382–395.",
-    ),
-)
 
 
 @explained
@@ -159,89 +103,29 @@ def discontinuity_effect(
     >>> fit.effects["treated - untreated"].values(0.5)
     array([2.])
     """
-    return run(plan, Call.of(locals()))
-
-
-def plan(call: Call) -> Plan:
-    side = check_choice("treated", call["treated"], SIDES)
-    near = Neighbourhood.of(call)
-    sample = near.sample
-    is_treated = near.window.side == (side == "above")
-    terms = {
-        "cutoff": f"{call['cutoff']:.10g}",
-        "bandwidth": f"{call['bandwidth']:.10g}",
-        "side": side,
-        "other": SIDES[side == "above"],
-    }
-    if taken := sample.groups.get("treatment"):
-        is_treated = sample.two_valued("treatment").codes == 1
-        terms |= dict(zip(("no", "yes"), map(str, taken.keys), strict=True))
-    rests_on = sample.everyone if taken else None
-    return Plan(
-        kind="discontinuity_effect",
-        wording=FUZZY if taken else SHARP,
-        terms=terms,
-        sample=sample,
-        estimator=partial(_estimator, near, is_treated),
-        distributions={
-            "untreated": Distribution(rows=~is_treated, rests_on=rests_on),
-            "treated": Distribution(rows=is_treated, rests_on=rests_on),
-        },
-        contrasts={EFFECT: ("treated", "untreated")},
-        review=partial(_review, near),
-        warnings=near.warnings,
-        remarks=near.remarks,
-        batches=True,
-        widens=True,
+    options = Options(
+        inference=inference,
+        weights=weights,
+        frequencies=frequencies,
+        cluster=cluster,
+        strata=strata,
+        lonely=lonely,
+        replicates=replicates,
+        replicate_kind=replicate_kind,
+        fay=fay,
+        subset=subset,
+        thresholds=thresholds,
+        support=support,
+        quantile_range=quantile_range,
+        level=level,
+        shape=shape,
+        bootstrap=bootstrap,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
     )
-
-
-def _estimator(
-    near: Neighbourhood, is_treated: Array, thresholds: Array, bootstrap: Bootstrap
-) -> Jumps:
-    return Jumps.of(
-        near.window,
-        is_treated=is_treated,
-        level=near.sample.levels(thresholds),
-        n_thresholds=len(thresholds),
-        resampling=bootstrap,
+    design = Cutoff(
+        running=running, cutoff=cutoff, bandwidth=bandwidth, treated=treated, treatment=treatment
     )
-
-
-def _review(near: Neighbourhood, drawn: Estimates, record: Record) -> Record:
-    record = replace(record, profile=near.profile()).noting(warnings=doubts.too_few_units(record))
-    cause = "No distribution does that, so a quadratic does not fit here. Try a smaller bandwidth."
-    if "treatment" in record.roles:
-        record = _with_jump(record, drawn.statistics["first stage"][:, 0])
-        cause += " If that does not help, the cutoff changes more than the treatment."
-    return doubts.with_departure(record, drawn, cause=cause)
-
-
-def _with_jump(record: Record, jumps: Array) -> Record:
-    """The first stage: the share treated just above the cutoff, less that just below."""
-    side = record.terms["side"]
-    jump = float(jumps[0] if side == "above" else -jumps[0])
-    error = float(robust_standard_error(jumps[1:, None])[0])
-    share = f"share with {record.roles['treatment']} = {record.terms['yes']}"
-    if abs(jump) < TOLERANCE:
-        raise InputError(f"The {share} does not jump at the cutoff, so there are no compliers.")
-    strength = (jump / error) ** 2 if error > TOLERANCE else np.inf
-    told = (
-        f"the {share} is {abs(jump):.3f} {'higher' if jump > 0 else 'lower'} just {side} the "
-        f"cutoff than just {record.terms['other']} (standard error {error:.3f})"
-    )
-    passed = strength >= WEAK and jump > 0
-    figures = {"jump": jump, "standard error": error}
-    findings = [Finding("first stage", f"{share}: {k}", v, passed) for k, v in figures.items()]
-    record = replace(record, findings=(*record.findings, *findings))
-    if strength < WEAK:
-        weak = f"Weak jump: {told}; F = {strength:.1f}, below {WEAK}. The bands may not cover."
-        return record.noting(warnings=[Note("weak-first-stage", weak)])
-    if jump < 0:
-        reverse = (
-            f"The treated side is said to be {side} the cutoff, but {told}. Either that side is "
-            f"wrong, or {record.terms['yes']!r} means untreated, which reverses the effect. "
-            "Correct treated=, or make the treatment 1 for the treated and 0 for the others."
-        )
-        return record.noting(warnings=[Note("reversed-jump", reverse)])
-    return record.noting(remarks=[Note("first-stage", capitalised(f"{told}."))])
+    return fit(data, outcome, design, LocalQuadratic(), options)

@@ -1,15 +1,10 @@
 """The difference between groups' quantiles of a censored duration, by Kaplan–Meier."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.call import Call
-from dqlib.analysis.pipeline import Distribution, Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -23,23 +18,12 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.errors import InputError, Note, listing
-from dqlib.estimators.kaplan_meier import KaplanMeier, Spells
+from dqlib.designs.groups import Groups
+from dqlib.fit import fit
+from dqlib.methods.kaplan_meier import KaplanMeier
+from dqlib.options import Options
 from dqlib.parameters import explained
-from dqlib.record import Wording
 from dqlib.result import Result
-from dqlib.sample import columns
-from dqlib.sample.rows import Groups, Sample, build_sample
-
-WORDING = Wording(
-    title="Quantiles of $outcome by $group, allowing for censoring",
-    assumption="They assume independent censoring: in each group, a spell that was cut off would "
-    "have gone on like those that were followed further. They are causal only if, besides, $group "
-    "is as good as randomly assigned.",
-    method="in each group of $group, $grid, by the estimator of Kaplan and Meier, with the spells "
-    "for which $event is 0 as censored.",
-    unidentified="lies beyond the follow-up",
-)
 
 
 @explained
@@ -114,73 +98,27 @@ def duration_effect(
        probability  estimate  lower  upper
     0          0.9       NaN   27.0    inf
     """
-    return run(plan, Call.of(locals()))
-
-
-def plan(call: Call) -> Plan:
-    sample = build_sample(call.request("group", numbers=["event"]))
-    events = _events(sample)
-    _check_times(sample)
-    groups = sample.groups["group"]
-    base = groups.find(call["baseline"], "baseline")
-    table = {
-        "time": sample.outcome,
-        "ended": events.rows(1),
-        "weights": sample.weights,
-        "counts": sample.counts,
-    }
-    spells = {key: Spells.of(groups.rows(key), **table) for key in groups.keys}
-    censored = sample.count(events.rows(0))
-    remark = f"Of the {sample.count():,} spells, {censored:,} are censored ({events.name} = 0)."
-    return Plan(
-        kind="duration_effect",
-        wording=WORDING,
-        sample=replace(sample, groups={"group": groups, "event": events}),
-        estimator=partial(KaplanMeier, spells),
-        distributions={
-            key: Distribution(rows=groups.rows(key), unseen=spells[key].unseen_variance)
-            for key in groups.keys
-        },
-        contrasts={f"{key} - {base}": (key, base) for key in groups.keys if key != base},
-        sees="values",
-        reach=float(all(np.isinf(each.follow_up) for each in spells.values())),
-        warnings=_reversed(events),
-        remarks=[Note("censored", remark)],
+    options = Options(
+        inference=inference,
+        weights=weights,
+        frequencies=frequencies,
+        cluster=cluster,
+        strata=strata,
+        lonely=lonely,
+        replicates=replicates,
+        replicate_kind=replicate_kind,
+        fay=fay,
+        subset=subset,
+        thresholds=thresholds,
+        support=support,
+        quantile_range=quantile_range,
+        level=level,
+        shape=shape,
+        bootstrap=bootstrap,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
     )
-
-
-def _events(sample: Sample) -> Groups:
-    """As groups, so that rows which share a weight agree in it."""
-    column = sample.numbers["event"]
-    if not column.isin([0, 1]).all():
-        raise InputError(
-            f"The event {column.name!r} must be 1 where the spell ended and 0 where it was "
-            f"censored, but holds {listing(np.unique(column))}. If it tells how a spell ended, "
-            "make a column that is 1 for every ending."
-        )
-    if not column.any():
-        raise InputError(f"No spell ended: the event {column.name!r} is 0 in every row.")
-    return Groups(name=column.name, codes=column.to_numpy(dtype=int), keys=[0, 1])
-
-
-def _check_times(sample: Sample) -> None:
-    if (negative := sample.outcome < 0).any():
-        raise InputError(
-            f"The duration {sample.scale.outcome!r} must not be negative, but holds "
-            f"{columns.rows_named(sample.frame.iloc[:, 0], negative)}."
-        )
-
-
-def _reversed(events: Groups) -> list[Note]:
-    """A flag of censoring in place of one of events would give wrong numbers that look sound."""
-    name = str(events.name).casefold()
-    if "cens" not in name or any(word in name for word in ("uncens", "not", "non")):
-        return []
-    return [
-        Note(
-            "reversed-event",
-            f"The event {events.name!r} must be 1 where a spell ended, but its name suggests that "
-            "it is 1 where a spell was censored. If so, give one minus that column; if not, give "
-            "it another name.",
-        )
-    ]
+    design = Groups(group=group, baseline=baseline)
+    return fit(data, outcome, design, KaplanMeier(event=event), options)

@@ -1,23 +1,28 @@
 """Bands for any estimator, from its estimates and draws alone."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.doubts import of_outside_estimates
-from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen, numbers
+from dqlib.bands.scale import Scale
+from dqlib.bands.steps import TOLERANCE, Array, frozen, numbers
 from dqlib.choices import Inference, Shape, SupportOption
-from dqlib.errors import InputError, listing, native, warn
+from dqlib.designs.estimates import on_outside_estimates
+from dqlib.designs.outside import Outside
+from dqlib.diagnostics import Diagnostics
+from dqlib.errors import InputError, listing, native
+from dqlib.estimators.curves import checked_cdfs, like_estimate
 from dqlib.estimators.interface import Estimates
+from dqlib.methods.own_function import OwnFunction
+from dqlib.notes import warn
 from dqlib.parameters import explained
-from dqlib.record import Record
+from dqlib.record import Provenance, Record, Structure
 from dqlib.result import Result
-from dqlib.sample.design import Size
-from dqlib.sample.rows import Scale
-from dqlib.sample.thresholds import Observed, reach_of
+from dqlib.sample.sampling import Size
+from dqlib.sample.thresholds import Observed, attained_by
 
 
 @explained
@@ -77,16 +82,17 @@ def from_draws(
     grid = _grid(thresholds)
     points, samples = _checked(estimates, draws, grid)
     first, *others = points
-    record = Record(
+    structure = Structure(
         scale=Scale(),
         observed=_observed(grid, points),
         contrasts={f"{key} - {first}": (key, first) for key in others},
         sizes=_sizes(points, df),
     )
     drawn = Estimates({key: np.vstack([points[key], samples[key]]) for key in points})
-    record = of_outside_estimates(drawn, record)
-    for note in record.warnings:
+    doubts = on_outside_estimates(drawn, structure.sizes)
+    for note in doubts:
         warn(note)
+    provenance = Provenance(design=Outside(), method=OwnFunction())
     return Result(
         thresholds=grid,
         estimates=points,
@@ -95,7 +101,7 @@ def from_draws(
         quantile_range=quantile_range,
         shape=shape,
         support=support,
-        record=record,
+        record=Record(structure, provenance, Diagnostics.noting(doubts)),
         inference=inference,
     )
 
@@ -133,7 +139,7 @@ def _observed(grid: Array, estimates: dict[Any, Array]) -> Observed:
         low=grid[0] if stacked[:, 0].max() <= TOLERANCE else -np.inf,
         high=grid[-1] if stacked[:, -1].min() >= 1 - TOLERANCE else np.inf,
         auto="observed",
-        reach=reach_of(stacked),
+        attained=attained_by(stacked),
     )
 
 
@@ -148,32 +154,3 @@ def _sizes(keys: Iterable[Any], df: Any) -> dict[Any, Size]:
         key: Size(group=f"the distribution {key!r}", units=0, clustered=False, df=float(df))
         for key in keys
     }
-
-
-def checked_cdfs(
-    values: Any, what: str, grid: Array, *, ndim: int = 1, is_estimate: bool = True
-) -> Array:
-    """A function's values at the thresholds in `grid`, or with `ndim=2` many functions'."""
-    try:
-        array = np.asarray(list(values) if isinstance(values, Iterator) else values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The values of {what} must be numbers, not {repr(values)[:60]}."
-        ) from None
-    if array.ndim != ndim or array.shape[-1] != len(grid):
-        wanted = f"(draws, {len(grid)})" if ndim == 2 else f"({len(grid)},)"
-        raise InputError(f"{what} has shape {array.shape}; the thresholds call for {wanted}.")
-    unknown = np.isnan(array)
-    if unknown[..., 0].any() or (unknown[..., :-1] & ~unknown[..., 1:]).any():
-        raise InputError(
-            f"{what} holds NaN before its end. NaN may only run from some threshold after the "
-            "first to the last one, and means that the function is not identified there."
-        )
-    if np.isinf(array).any() or (is_estimate and np.nanmax(np.abs(array - 0.5)) > 1.5):
-        raise InputError(f"{what} must hold finite probabilities, not counts or percentages.")
-    return array
-
-
-def like_estimate(draws: Array, estimate: Array) -> Array:
-    """Draws that are NaN just where the estimate is. One that ends sooner keeps its last value."""
-    return np.where(np.isnan(estimate), np.nan, carry_forward(draws))

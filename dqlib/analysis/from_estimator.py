@@ -1,17 +1,11 @@
 """Bands for a user's own function from weights to distribution functions."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.call import Call
-from dqlib.analysis.doubts import of_outside_estimates
-from dqlib.analysis.own_estimator import Function, OwnEstimator
-from dqlib.analysis.pipeline import Distribution, Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -25,21 +19,13 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.errors import InputError, Note, listing
-from dqlib.limits import MAX_THRESHOLDS
-from dqlib.names import resolve
+from dqlib.designs.outside import Outside
+from dqlib.fit import fit
+from dqlib.methods.own_estimator import Function
+from dqlib.methods.own_function import OwnFunction
+from dqlib.options import Options
 from dqlib.parameters import explained
-from dqlib.record import Wording
 from dqlib.result import Result
-from dqlib.sample.rows import Sample, build_sample, combinations
-from dqlib.sample.thresholds import choose_thresholds
-
-WORDING = Wording(
-    assumption="What they show beyond that rests on the assumptions of your estimator.",
-    method="$grid by an estimator of our own.",
-)
-#: With fewer clusters, it matters how they are shared among the groups.
-MANY_CLUSTERS = 100
 
 
 @explained
@@ -117,80 +103,29 @@ def from_estimator(
     >>> float(fit.effects["yes - no"].estimate(0.5))
     -1.0
     """
-    return run(plan, Call.of(locals()))
-
-
-def plan(call: Call) -> Plan:
-    sample = _sample(call)
-    # Only a first call tells the names, and so how many thresholds there is room for.
-    thresholds = choose_thresholds(sample, call.thresholds, call.quantile_range, MAX_THRESHOLDS)
-    own = OwnEstimator.tried(call["estimator"], call["data"], sample, thresholds)
-    names = list(own.in_sample)
-    rests_on = own.rows_behind(list(sample.by_group().values()))
-    wording = WORDING
-    if "cells" in sample.groups and set(names) <= set(sample.groups["cells"].keys):
-        sample = replace(sample, groups={"group": sample.groups["cells"]})
-        wording = replace(WORDING, title="Quantiles of $outcome by $group")
-    is_smoothness_needed = call.scheme.name == "jackknife" or call.scheme.published is not None
-    return Plan(
-        kind="from_estimator",
-        wording=wording,
-        sample=sample,
-        estimator=own.under,
-        distributions={name: Distribution(rows=rests_on[name]) for name in names},
-        contrasts=_contrasts(call["contrasts"], names),
-        reach=own.reach(),
-        warnings=[
-            *own.doubts(must_be_smooth=is_smoothness_needed or call["strata"] is not None),
-            *_unknown_groups(sample, names),
-        ],
-        review=of_outside_estimates,
+    options = Options(
+        inference=inference,
+        weights=weights,
+        frequencies=frequencies,
+        cluster=cluster,
+        strata=strata,
+        lonely=lonely,
+        replicates=replicates,
+        replicate_kind=replicate_kind,
+        fay=fay,
+        subset=subset,
+        thresholds=thresholds,
+        support=support,
+        quantile_range=quantile_range,
+        level=level,
+        shape=shape,
+        bootstrap=bootstrap,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
     )
-
-
-def _sample(call: Call) -> Sample:
-    """Several columns of `groups` make one group of each combination that occurs."""
-    groups = call["groups"]
-    is_several = isinstance(groups, list | tuple | pd.Index)
-    columns = list(groups) if is_several else [] if groups is None else [groups]
-    roles = {f"group {number}" if number else "cells": name for number, name in enumerate(columns)}
-    sample = build_sample(replace(call.request(), groups=roles))
-    if len(columns) < 2:
-        return sample
-    frame = sample.frame[[each.name for each in sample.groups.values()]]
-    cell = combinations(frame)
-    firsts = frame.iloc[np.unique(cell, return_index=True)[1]]
-    names = [
-        " and ".join(f"{k} = {v}" for k, v in row.items()) for row in firsts.to_dict("records")
-    ]
-    return replace(sample, cells={name: cell == number for number, name in enumerate(names)})
-
-
-def _contrasts(given: Any, names: list[Any]) -> dict[str, tuple[Any, Any]]:
-    if given is None:
-        return {f"{name} - {names[0]}": (name, names[0]) for name in names[1:]}
-    pairs = given.values() if isinstance(given, Mapping) else [None]
-    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
-        raise InputError(
-            f"contrasts={given!r} must give each effect's name and its two sides, as in "
-            f"{{'effect': ('treated', 'control')}}. The estimator gives {listing(names)}."
-        )
-    contrasts = {}
-    for effect, pair in given.items():
-        first, second = (resolve(side, names, "name of the estimator called") for side in pair)
-        if first == second:
-            raise InputError(f"The contrast {effect!r} has {first!r} on both sides.")
-        contrasts[str(effect)] = (first, second)
-    return contrasts
-
-
-def _unknown_groups(sample: Sample, names: list[Any]) -> Iterator[Note]:
-    if sample.groups or sample.clusters is None or len(names) < 2:
-        return
-    if (count := sample.clusters.max() + 1) < MANY_CLUSTERS:
-        yield Note(
-            "small-sample",
-            f"The bands take every distribution to rest on all {count} clusters. If one rests on "
-            "a few of them, such as the treated ones, they are too narrow. Give groups= the "
-            "columns whose cells the estimator compares.",
-        )
+    design = Outside(groups=groups)
+    return fit(
+        data, outcome, design, OwnFunction(estimator=estimator, contrasts=contrasts), options
+    )

@@ -3,36 +3,30 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from dqlib.bands.algorithm import in_range
 from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen
-from dqlib.errors import InputError, Note, listing, warn
-from dqlib.record import Finding, Record, Sampling
+from dqlib.diagnostics import Diagnostics, Finding
+from dqlib.errors import InputError, listing
+from dqlib.notes import Note, warn
+from dqlib.record import Record
 from dqlib.resampling.replicates import exact_normals
 from dqlib.result import BAND_OPTIONS, Result
-from dqlib.sample.design import Size
+from dqlib.sample.sampling import Size
 from dqlib.sample.thresholds import MANY_VALUES, Observed
+from dqlib.saving import pack_arguments
 
-#: What the records of all the fits must agree in, and what a message calls it.
-SHARED = {
-    "kind": "analyses",
-    "roles": "groups",
-    "covariates": "covariates",
-    "model": "models",
-    "shift": "shifts",
-    "terms": "settings",
-    "over": "values of over",
-    "subset": "subsets",
-    "sampling": "weights, clusters or strata",
-}
 #: With a larger part of the variance between the fits, they hardly estimate the same thing.
 APART = 0.9
 #: A fit is interpolated only between thresholds that are within so many standard errors.
 FINE = 3
+TRIMMED_APART = (
+    "The result describes only the people who remain after trimming, who differ between the fits."
+)
 
 
 def pool(fits: Iterable[Result]) -> Result:
@@ -68,7 +62,7 @@ def pool(fits: Iterable[Result]) -> Result:
     fits = _checked(fits)
     first, thresholds = fits[0], _common_thresholds(fits)
     names = list(first.estimates)
-    if names == [first.record.scale.outcome]:
+    if names == [first.record.structure.scale.outcome]:
         names = [_outcome(fits)]
     # For each name, an array (fits, 1 + draws, thresholds) with each estimate above its draws.
     curves = {name: np.stack([_on_grid(fit, name, thresholds) for fit in fits]) for name in names}
@@ -76,7 +70,7 @@ def pool(fits: Iterable[Result]) -> Result:
     normals = exact_normals(first.n_draws, len(fits), stream)
     pooled = {name: _rubin(each, normals) for name, each in curves.items()}
     record = _record(fits, curves, thresholds)
-    for note in record.warnings:
+    for note in record.diagnostics.warnings:
         warn(note)
     return replace(
         first,
@@ -114,7 +108,7 @@ def _share_between(curves: Mapping[Any, Array], first: Result) -> float:
     known = {name: carry_forward(each) for name, each in curves.items()}
     relevant = {n: in_range(f[:, 0].mean(axis=0), first.quantile_range) for n, f in known.items()}
     functions = [known[name][..., relevant[name]] for name in known]
-    for a, b in first.record.contrasts.values():
+    for a, b in first.record.structure.contrasts.values():
         functions.append((known[a] - known[b])[..., relevant[a] | relevant[b]])
     shares = [0.0]
     for within, between in map(_variances, functions):
@@ -124,41 +118,55 @@ def _share_between(curves: Mapping[Any, Array], first: Result) -> float:
 
 
 def _record(fits: Sequence[Result], curves: Mapping[Any, Array], thresholds: Array) -> Record:
-    first, m = fits[0].record, len(fits)
-    share = _share_between(curves, fits[0])
-    warnings = {note.code: note for fit in reversed(fits) for note in fit.record.warnings}
-    remark = (
-        f"The result pools {m} fits by Rubin's rules. Up to {share:.0%} of its variance is between "
-        "the fits."
-    )
-    return replace(
-        first,
-        scale=replace(first.scale, outcome=_outcome(fits)),
+    first, share = fits[0].record, _share_between(curves, fits[0])
+    ranges = np.array([fit.record.structure.reliable_range for fit in fits])
+    structure = replace(
+        first.structure,
+        scale=replace(first.structure.scale, outcome=_outcome(fits)),
         observed=_observed(fits, list(curves)),
         sizes={name: _size(fits, name, share, thresholds) for name in curves},
-        counts=first.counts if all(fit.record.counts == first.counts for fit in fits) else {},
-        reliable_range=(
-            max(fit.record.reliable_range[0] for fit in fits),
-            min(fit.record.reliable_range[1] for fit in fits),
-        ),
-        warnings=(*warnings.values(), *_doubts(fits, curves, share)),
-        remarks=(Note("pooled", remark), *first.remarks),
-        fingerprint=" ".join(str(fit.record.fingerprint) for fit in fits),
+        reliable_range=(float(ranges[:, 0].max()), float(ranges[:, 1].min())),
+    )
+    singles = [fit.record.provenance for fit in fits]
+    counts, populations = first.provenance.counts, {each.population for each in singles}
+    provenance = replace(
+        first.provenance,
+        counts=counts if all(each.counts == counts for each in singles) else {},
+        population=populations.pop() if len(populations) == 1 else TRIMMED_APART,
+        fingerprint=" ".join(str(each.fingerprint) for each in singles),
         checksums={},
-        findings=[
+    )
+    return Record(structure, provenance, _diagnostics(fits, curves, share))
+
+
+def _diagnostics(fits: Sequence[Result], curves: Mapping[Any, Array], share: float) -> Diagnostics:
+    """Each kind of warning that any fit has. A cutoff's picture would be of one fit's outcome."""
+    singles = [fit.record.diagnostics for fit in fits]
+    warnings = {note.code: note for each in reversed(singles) for note in each.warnings}
+    remark = (
+        f"The result pools {len(fits)} fits by Rubin's rules. Up to {share:.0%} of its variance is "
+        "between the fits."
+    )
+    return Diagnostics(
+        notes=(
+            *warnings.values(),
+            *_doubts(fits, curves, share),
+            Note("pooled", remark),
+            *singles[0].remarks,
+        ),
+        findings=tuple(
             Finding(check, f"fit {number}, {name}", value, passed)
-            for number, fit in enumerate(fits, start=1)
-            for check, name, value, passed in fit.record.findings
-        ],
-        profile=None,  # it would be of one fit's outcome
-        origin=None,
+            for number, each in enumerate(singles, start=1)
+            for check, name, value, passed in each.findings
+        ),
+        overlap_plots=singles[0].overlap_plots,
     )
 
 
 def _size(fits: Sequence[Result], name: Any, share: float, thresholds: Array) -> Size:
     """Satterthwaite's degrees of freedom, of a variance with this `share` between the fits."""
     unknown = Size(group=f"the distribution {name!r}", units=0, clustered=False)
-    sizes = [fit.record.sizes.get(_key(fit, name), unknown) for fit in fits]
+    sizes = [fit.record.structure.sizes.get(_key(fit, name), unknown) for fit in fits]
     noise = share**2 / (len(fits) - 1) + (1 - share) ** 2 / min(size.df for size in sizes)
     unseen = [
         np.interp(thresholds, fit.thresholds, size.unseen)
@@ -174,9 +182,11 @@ def _size(fits: Sequence[Result], name: Any, share: float, thresholds: Array) ->
 
 def _observed(fits: Sequence[Result], names: list[Any]) -> Observed:
     """What all the fits together have seen of the outcome."""
-    seen = [fit.record.observed for fit in fits]
+    seen = [fit.record.structure.observed for fit in fits]
     by_key = {
-        name: _union((fit.record.observed.by_key or {}).get(_key(fit, name), []) for fit in fits)
+        name: _union(
+            (fit.record.structure.observed.by_key or {}).get(_key(fit, name), []) for fit in fits
+        )
         for name in names
     }
     autos = {each.auto for each in seen}
@@ -187,7 +197,7 @@ def _observed(fits: Sequence[Result], names: list[Any]) -> Observed:
         auto=autos.pop() if len(autos) == 1 else "continuous",
         by_key=by_key if seen[0].by_key else None,
         limits=(min(each.limits[0] for each in seen), max(each.limits[1] for each in seen)),
-        reach=min(each.reach for each in seen),
+        attained=min(each.attained for each in seen),
     )
 
 
@@ -201,7 +211,7 @@ def _key(fit: Result, name: Any) -> Any:
 
 
 def _outcome(fits: Sequence[Result]) -> str:
-    first, *others = dict.fromkeys(fit.record.scale.outcome for fit in fits)
+    first, *others = dict.fromkeys(fit.record.structure.scale.outcome for fit in fits)
     return f"{first} to {others[-1]}" if others else first
 
 
@@ -223,13 +233,13 @@ def _on_grid(fit: Result, name: Any, thresholds: Array) -> Array:
     curves = np.vstack([fit.estimates[_key(fit, name)], fit.draws[_key(fit, name)]])
     if np.array_equal(thresholds, fit.thresholds):
         return curves
-    observed = fit.record.observed
+    observed = fit.record.structure.observed
     own, wanted = (
         np.searchsorted(observed.values, t, "right") for t in (fit.thresholds, thresholds)
     )
     own = np.concatenate([[0], own, [len(observed.values)]])
     curves = np.pad(
-        curves, [(0, 0), (1, 1)], constant_values=(0, 1 if observed.reach == 1 else np.nan)
+        curves, [(0, 0), (1, 1)], constant_values=(0, 1 if observed.attained == 1 else np.nan)
     )
     after = np.searchsorted(own, wanted)
     is_exact = own[after] == wanted
@@ -237,7 +247,7 @@ def _on_grid(fit: Result, name: Any, thresholds: Array) -> Array:
     rise = curves[:, after] - curves[:, before]
     is_fine = np.abs(rise[0]) <= FINE * np.nanmax(curves[1:].std(axis=0))
     is_known = is_exact | (is_fine & (len(observed.values) > MANY_VALUES))
-    if not (fit.n_obs and fit.record.model != "poisson" and is_known.all()):
+    if not (fit.record.structure.on_sample_values and is_known.all()):
         raise InputError(
             "The fits have other thresholds. Give them all the same ones, as with "
             "thresholds=fits[0].thresholds."
@@ -253,9 +263,14 @@ def _checked(given: Any) -> list[Result]:
         raise InputError("pool takes a list of two or more results, one for each imputation.")
     if len(set(map(id, fits))) < len(fits):
         raise InputError("The same fit is in the list twice. Each imputation must count once.")
-    if any(note.code == "pooled" for fit in fits for note in fit.record.remarks):
+    if any(fit.record.diagnostics.has("pooled") for fit in fits):
         raise InputError("One of the fits is pooled already. Pool all the single fits at once.")
-    first, *others = map(_settings, fits)
+    # Which rows are in a subset, or have a counterpart, can depend on what was imputed.
+    is_selected = any(
+        fit.record.provenance.subset or fit.record.diagnostics.has("rows-dropped", "trimmed")
+        for fit in fits
+    )
+    first, *others = (_settings(fit, is_selected=is_selected) for fit in fits)
     for number, settings in enumerate(others, start=2):
         for what, value in settings.items():
             if value != first[what]:
@@ -267,15 +282,24 @@ def _checked(given: Any) -> list[Result]:
     return fits
 
 
-def _settings(fit: Result) -> dict[str, str]:
-    record = fit.record
-    # Which rows are in a subset, or have a counterpart, can depend on what was imputed.
-    is_selected = record.subset or any(note.code == "rows-dropped" for note in record.warnings)
+def _settings(fit: Result, *, is_selected: bool) -> dict[str, str]:
+    """What all the fits must agree in, by what a message calls it."""
+    structure, provenance = fit.record.structure, fit.record.provenance
+    sampling = provenance.sampling
+    design, method = pack_arguments(provenance.design), pack_arguments(provenance.method)
     settings = {
-        **{what: getattr(record, name) for name, what in SHARED.items()},
+        "analyses": design["name"],
+        "groups": provenance.columns,
+        "covariates": provenance.covariates,
+        "models": [method["name"], method["fields"].get("model")],
+        "settings": provenance.design.settings(),
+        "subsets": provenance.subset,
+        "weights, clusters or strata": asdict(
+            replace(sampling, n_clusters=None) if is_selected else sampling
+        ),
         "distributions": sorted(map(str, fit.estimates)) if len(fit.estimates) > 1 else "one",
-        "effects": dict(record.contrasts),
-        "categories": record.scale.labels,
+        "effects": dict(structure.contrasts),
+        "categories": structure.scale.labels,
         "numbers of rows": None if is_selected else fit.n_obs,
         "numbers of draws": fit.n_draws,
         **{f"values of {name}": getattr(fit, name) for name in BAND_OPTIONS},
@@ -285,13 +309,11 @@ def _settings(fit: Result) -> dict[str, str]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    return vars(value) if isinstance(value, Sampling) else str(value)
+    return value.tolist() if isinstance(value, np.ndarray) else str(value)
 
 
 def _doubts(fits: Sequence[Result], curves: Mapping[Any, Array], share: float) -> Iterator[Note]:
-    outcomes = [fit.record.scale.outcome for fit in fits]
+    outcomes = [fit.record.structure.scale.outcome for fit in fits]
     if share > APART and len({re.sub(r"\d+", "", name) for name in outcomes}) > 1:
         raise InputError(
             f"The fits do not belong together: their outcomes {listing(outcomes)} have "

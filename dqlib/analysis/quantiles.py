@@ -1,13 +1,8 @@
 """One outcome's quantile function (Algorithm 2)."""
 
-from typing import Any
-
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.averaging import Averaging
-from dqlib.analysis.call import Call
-from dqlib.analysis.pipeline import Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -22,13 +17,12 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.estimators.cells import Average
+from dqlib.designs.groups import OneSample
+from dqlib.fit import fit
+from dqlib.methods.regression import adjusted_for
+from dqlib.options import Options
 from dqlib.parameters import explained
-from dqlib.record import Wording
 from dqlib.result import Result
-from dqlib.sample.rows import Sample
-
-WORDING = Wording()
 
 
 @explained
@@ -89,13 +83,27 @@ def quantiles(
     0         0.25       0.0    0.0    0.0
     1         0.75       4.0    4.0    4.0
     """
-    return run(plan, Call.of(locals()))
-
-
-def plan(call: Call) -> Plan:
-    averaging = Averaging.of(call, call.request(), _averages)
-    return averaging.plan(kind="quantiles", wording=WORDING, contrasts={})
-
-
-def _averages(sample: Sample) -> dict[Any, Average]:
-    return {sample.frame.columns.tolist()[0]: Average(sample.everyone)}
+    options = Options(
+        inference=inference,
+        weights=weights,
+        frequencies=frequencies,
+        cluster=cluster,
+        strata=strata,
+        lonely=lonely,
+        replicates=replicates,
+        replicate_kind=replicate_kind,
+        fay=fay,
+        subset=subset,
+        thresholds=thresholds,
+        support=support,
+        quantile_range=quantile_range,
+        level=level,
+        shape=shape,
+        bootstrap=bootstrap,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    design = OneSample()
+    return fit(data, outcome, design, adjusted_for(overlap=overlap), options)

@@ -1,15 +1,10 @@
 """The effect of moving a covariate for everyone (the remark on continuous covariates)."""
 
-from collections.abc import Iterator, Mapping
-from numbers import Real
+from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dqlib.analysis.averaging import Averaging, require_covariates
-from dqlib.analysis.call import Call
-from dqlib.analysis.pipeline import Plan, run
 from dqlib.choices import (
     BootstrapName,
     ClusterOption,
@@ -26,27 +21,12 @@ from dqlib.choices import (
     SupportOption,
     ThresholdsOption,
 )
-from dqlib.errors import InputError, Note
-from dqlib.estimators.cells import Average
+from dqlib.designs.shift import Shift
+from dqlib.fit import fit
+from dqlib.methods.regression import Regression
+from dqlib.options import Options
 from dqlib.parameters import explained
-from dqlib.record import Wording
 from dqlib.result import Result
-from dqlib.sample import columns
-from dqlib.sample.rows import Sample
-
-WORDING = Wording(
-    title="Quantiles of $outcome with $moves",
-    scope="according to the model",
-    predicted="adjusted to the shifted covariates of the whole sample",
-    headings={"observed": "as observed", "shifted": "$moves"},
-    places={"observed": "without the shift", "shifted": "with $moves"},
-    effects={"shifted - observed": "change with $moves"},
-    assumption="They are causal only if the model is right and what is shifted is as good as "
-    "randomly assigned, given the other covariates.",
-    overlap="Where the shift takes a row beyond the range that the data have, the result rests on "
-    "the model alone.",
-    method="$grid, as observed and with $moves for everyone, by $model.",
-)
 
 
 @explained
@@ -117,43 +97,33 @@ def shift_effect(
     >>> float(fit.effects["shifted - observed"].estimate(0.5))
     1.0
     """
-    return run(plan, Call.of(locals()))
-
-
-def plan(call: Call) -> Plan:
-    shift = call["shift"]
-    amounts = list(shift.values()) if isinstance(shift, Mapping) else []
-    if not amounts or not all(isinstance(x, Real) and np.isfinite(float(x)) for x in amounts):
-        raise InputError(f"shift={shift!r} must map columns to amounts, as in {{'age': 1}}.")
-    averaging = Averaging.of(call, call.request(), _averages)
-    return averaging.plan(
-        kind="shift_effect",
-        wording=WORDING,
-        contrasts={"shifted - observed": ("shifted", "observed")},
-        shift={str(name): float(amount) for name, amount in shift.items()},
-        warnings=list(_beyond_the_data(averaging.sample, shift)),
+    options = Options(
+        inference=inference,
+        weights=weights,
+        frequencies=frequencies,
+        cluster=cluster,
+        strata=strata,
+        lonely=lonely,
+        replicates=replicates,
+        replicate_kind=replicate_kind,
+        fay=fay,
+        subset=subset,
+        thresholds=thresholds,
+        support=support,
+        quantile_range=quantile_range,
+        level=level,
+        shape=shape,
+        bootstrap=bootstrap,
+        draws=draws,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
     )
-
-
-def _averages(sample: Sample) -> dict[str, Average]:
-    require_covariates(sample, "shift_effect")
-    everyone = sample.everyone
-    return {
-        "observed": Average(everyone),
-        "shifted": Average(everyone, over=everyone, shifted=True),
-    }
-
-
-def _beyond_the_data(sample: Sample, shift: Mapping[Column, float]) -> Iterator[Note]:
-    """A warning on each covariate that the shift takes, for most rows, to where no row is."""
-    for name, amount in shift.items():
-        values = columns.find(sample.frame, name, "shift").astype(float)
-        inside = (values + amount).between(values.min(), values.max()).to_numpy(dtype=bool)
-        share = sample.count(~inside) / sample.count()
-        if share > 0.5:
-            yield Note(
-                "extrapolation",
-                f"The shift takes {share:.0%} of the rows beyond the observed range of {name!r} "
-                f"({values.min():g} to {values.max():g}). The result rests on the model alone, "
-                "and the bands do not allow for that. Use a smaller shift.",
-            )
+    design = Shift(shift=shift)
+    return fit(
+        data,
+        outcome,
+        design,
+        Regression(covariates=covariates, model=model, overlap=overlap),
+        options,
+    )

@@ -1,13 +1,20 @@
 """Bands for distribution and quantile functions, and the inversion between them (Theorem 1)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
+from dqlib.bands.scale import Scale
 from dqlib.bands.steps import TOLERANCE, Array, StepFunction, carry_forward
 from dqlib.bands.support import Support
+from dqlib.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Interval(NamedTuple):
@@ -38,12 +45,24 @@ class Pieces:
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """An estimated function and the two ends of its uniform confidence band."""
+    """An estimated function and its uniform confidence band.
+
+    Attributes
+    ----------
+    name : str
+        The distribution or the effect.
+    estimate, lower, upper : step functions
+        Call them with one point or with many: outcome values for a distribution function, and
+        probabilities for a quantile function or a quantile effect.
+    """
 
     name: str
     estimate: StepFunction = field(repr=False)
     lower: StepFunction = field(repr=False)
     upper: StepFunction = field(repr=False)
+    # A `Result` gives these two to the bands that it hands out.
+    scale: Scale = field(default=Scale(), repr=False, kw_only=True)
+    painter: Callable[..., "Axes"] | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def knots(self) -> Array:
@@ -65,6 +84,63 @@ class Band:
         rises = self.upper.knots
         edges = np.union1d([*grid, last], rises[(rises > grid[0]) & (rises < last)])
         return Pieces(edges, *self.at((edges[1:] + edges[:-1]) / 2))
+
+    def table(self, at: ArrayLike | None = None) -> pd.DataFrame:
+        """List the estimate and the two ends of the band.
+
+        Parameters
+        ----------
+        at : number or list of numbers, optional
+            Outcome values for a distribution function, and probabilities otherwise. The default
+            is the `knots`, the points where something jumps, which together show the whole band.
+
+        Returns
+        -------
+        DataFrame
+            The columns `threshold` or `probability`, and `estimate`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantiles(dq.example_data(), "visits", draws=200, seed=1)
+        >>> fit.cdf["visits"].table([0, 5]).round(2)
+           threshold  estimate  lower  upper
+        0          0      0.31   0.30   0.32
+        1          5      0.85   0.84   0.85
+        """
+        x = np.ravel(self.knots if at is None else at)
+        index = "threshold" if self.estimate.quantile_range is None else "probability"
+        ends = {"estimate": self.estimate(x), "lower": self.lower(x), "upper": self.upper(x)}
+        return pd.DataFrame({index: x, **ends})
+
+    def plot(
+        self, ax: "Axes | None" = None, *, color: Any = None, offset: float = 0, hull: bool = False
+    ) -> "Axes":
+        """Draw the estimate as a line, and the band as a shade around it.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        color : matplotlib colour, optional
+            By default the next of a colour-blind-safe palette, with a line style to match.
+        offset : float, default 0
+            Raise the band by this much, to keep it from hiding another.
+        hull : bool, default False
+            Fill the whole area between the ends, and not only the values that can occur.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantiles(dq.example_data(), "visits", draws=200, seed=1)
+        >>> ax = fit.quantile["visits"].plot(hull=True)
+        """
+        assert self.painter is not None
+        return self.painter(self, ax, color=color, offset=offset, hull=hull)
 
 
 def usual_step(grid: Array) -> float:
@@ -99,6 +175,32 @@ class ProbabilityBand(Band):
     def average(self) -> float:
         """The estimate's exact mean over the range: a trimmed mean, or a difference of two."""
         return float(np.average(self.estimate(self.knots[1:]), weights=np.diff(self.knots)))
+
+    def values(self, a: float) -> Array:
+        """List the values that the band holds at one probability.
+
+        They are those between its ends that the outcome's support allows, so there can be holes.
+
+        Parameters
+        ----------
+        a : float
+            A probability in the quantile range.
+
+        Returns
+        -------
+        array
+            The values in increasing order. A continuum cannot be listed, and is an error.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantiles(dq.example_data(), "visits", draws=200, seed=1)
+        >>> fit.quantile["visits"].values(0.5)
+        array([1., 2.])
+        """
+        if np.ndim(a):
+            raise InputError("values() takes one probability; lower() and upper() take many.")
+        return next(self.sets(np.array([a])))
 
     def sets(self, a: Array) -> Iterator[Array]:
         """The values that the band holds at each of many probabilities."""

@@ -207,9 +207,15 @@ def _p_value_of_a_constant(
 
 @dataclass(frozen=True, eq=False)
 class GapBand(Band):
-    """A band for the difference between two distribution functions, at the thresholds."""
+    """A band for the difference between two distribution functions, at the thresholds.
 
-    #: The first and the last threshold that decide a quantile in the range, if any does.
+    Attributes
+    ----------
+    span : (float, float) or None
+        The first and the last threshold that decide a quantile in the range. The band keeps its
+        level between them. It is None if there is no such threshold.
+    """
+
     span: tuple[float, float] | None = field(repr=False)
 
     @property

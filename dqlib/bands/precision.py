@@ -40,7 +40,8 @@ class Information:
 
     df: float = np.inf  # the degrees of freedom of the standard errors
     effective: float = np.inf  # the equally weighted units that would be as informative
-    shortfall: float = 1.0  # the true variance over the draws', which few units make too small
+    #: The true variance over the draws', which few units make too small.
+    small_sample_correction: float = 1.0
     #: The rows that the sample would have, were each as heavy as its lowest, or its highest.
     tail_rows: tuple[float, float] = (np.inf, np.inf)
     #: At each threshold, a variance that no draw shows. Where censoring leaves few rows, that is

@@ -49,7 +49,7 @@ class Drawn:
         count = int(known.sum())
         estimate, precision = problem.estimates[key], problem.precisions[key]
         information = problem.information.get(key, Information())
-        inflation = float(np.sqrt(information.shortfall))
+        inflation = float(np.sqrt(information.small_sample_correction))
         return cls(
             bins=Bins.of(
                 problem.thresholds,

@@ -12,9 +12,9 @@ from dqlib.errors import InputError
 from dqlib.files.shipped import shipped
 from dqlib.files.write import write_text
 from dqlib.notebook import own_data
-from dqlib.notebook.description import rehearse
-from dqlib.report.labels import check_labels, nameable
+from dqlib.notebook.analyses import rehearse
 from dqlib.sample.flags import from_flags
+from dqlib.words.labels import check_labels
 
 #: The tags of the cells that fill in and run the template, which its page does not need.
 SETTINGS = {"instructions", "parameters", "injected-parameters", "analysis"}
@@ -72,5 +72,6 @@ def _rehearse(parameters: dict[str, Any]) -> list[str]:
     )
     data = own_data.read(parameters["file"], reading)
     analysis = rehearse(data, *own_data.choose(parameters, data.columns))
-    check_labels(parameters["labels"], nameable(analysis.record, analysis.plan.distributions))
+    names = analysis.record.nameable(analysis.setup.layout.distributions)
+    check_labels(parameters["labels"], names)
     return list(data.columns)

@@ -1,6 +1,6 @@
 """The estimator of Section 4.2: models fitted on some rows, and averaged over some rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,9 +8,10 @@ import joblib
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.cells import Average, Cells, CellSums, Frequencies, Values
-from dqlib.estimators.interface import HEAVY, Estimates, Estimator, Resampling
+from dqlib.choices import ModelName
+from dqlib.estimators.interface import HEAVY, Estimates, Estimator, Resampler
 from dqlib.estimators.linearised import Linearised, PartlyLinearised, far_from_range, outside_range
+from dqlib.estimators.patterns import Cell, Frequencies, Patterns, PatternSums, Values
 from dqlib.estimators.poisson import PoissonRegression
 from dqlib.estimators.regression import DistributionRegression
 from dqlib.estimators.solver.basis import Basis
@@ -21,8 +22,6 @@ from dqlib.parallel import map_blocks, workers_starting
 MANY_ATOMS = 5000
 #: The linearised draws whose spread shows which thresholds are far from the quantile range.
 PILOT_DRAWS = 64
-
-Combine = Callable[[Estimates], Estimates]
 
 
 class Model(Protocol):
@@ -41,8 +40,7 @@ class Averages(Estimator):
     """The fitted models. One set of weights for each draw serves them all."""
 
     models: Mapping[Any, Model]
-    cells_at_most: int  # in any regression
-    combine: Combine | None  # makes the distributions, if they are not the averages themselves
+    patterns_at_most: int  # in any regression
 
     def __call__(self, weights: Array) -> Estimates:
         return self._gather([model.draws(weights) for model in self.models.values()])
@@ -51,13 +49,12 @@ class Averages(Estimator):
         return self._gather([model.estimate for model in self.models.values()])
 
     def _gather(self, values: list[Values]) -> Estimates:
-        averages = Estimates(
+        return Estimates(
             cdfs={key: each.cdf for key, each in zip(self.models, values, strict=True)},
             failed=sum(each.failed for each in values),
             lost=int(np.count_nonzero(sum(each.lost for each in values))),
             multimodal=sum(each.multimodal for each in values),
         )
-        return self.combine(averages) if self.combine else averages
 
     @property
     def work(self) -> float:
@@ -65,76 +62,81 @@ class Averages(Estimator):
 
     @property
     def length(self) -> int:
-        return self.cells_at_most
+        return self.patterns_at_most
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fitting:
     """Which averages to fit on the sample, and how."""
 
-    averages: Mapping[Any, Average]
-    cells: Mapping[Any, Cells]
+    cells: Mapping[Any, Cell]
+    patterns: Mapping[Any, Patterns]
     outcome: tuple[Array, Array]  # its distinct values, and each row's position among them
     weights: Array
     counts: Array  # the observations in each row
-    model: str
+    model: ModelName
     thresholds: Array
-    resampling: Resampling
-    n_jobs: int
-    progress: bool
+    resampling: Resampler
+    n_jobs: int = 1
+    progress: bool = False
     #: Far outside this quantile range, draws are linearised. With None, every draw is a refit.
     refit_range: tuple[float, float] | None = None
 
-    def estimator(self, combine: Combine | None = None) -> Averages:
+    def estimator(self) -> Averages:
         with workers_starting(self.n_jobs, count=self._foreseen_workers()):
-            models = self._spare_the_tails({key: self._fit(key) for key in self.averages})
-        return Averages(models, self._cells_at_most, combine)
+            models = self._spare_the_tails({key: self._fit(key) for key in self.cells})
+        return Averages(models, self._patterns_at_most)
 
     @property
-    def _cells_at_most(self) -> int:
-        bases = [basis for each in self.cells.values() for basis in each.bases or ()]
+    def _patterns_at_most(self) -> int:
+        bases = [basis for each in self.patterns.values() for basis in each.bases or ()]
         return max((basis.shape[0] for basis in bases), default=0)
 
     def _foreseen_workers(self) -> int:
         """The processes that the draws can use, if they are plainly heavy before any fit."""
         if self.refit_range is not None or self.resampling.linearised or self.model == "poisson":
             return 0
-        work = sum(_work_of_a_refit(each.bases[0]) for each in self.cells.values() if each.bases)
+        work = sum(_work_of_a_refit(each.bases[0]) for each in self.patterns.values() if each.bases)
         is_heavy = work * len(self.thresholds) * self.resampling.refits > HEAVY
-        return len(self.resampling.blocks(self._cells_at_most, at_least=2)) if is_heavy else 0
+        return len(self.resampling.blocks(self._patterns_at_most, at_least=2)) if is_heavy else 0
 
     def _fit(self, key: Any) -> Model:
-        cells = self.cells[key]
+        patterns = self.patterns[key]
         model: DistributionRegression | PoissonRegression
-        if cells.bases and self.model == "poisson":
+        if patterns.bases and self.model == "poisson":
             counts, position = self.outcome
-            sums = self._sums(cells, position)
-            model = PoissonRegression(sums, *cells.bases, self.thresholds, counts)
+            sums = self._sums(patterns, position)
+            model = PoissonRegression(sums, *patterns.bases, self.thresholds, counts)
         else:
-            sums = self._sums(cells, self._levels(self.averages[key]))
-            if cells.bases is None:
+            sums = self._sums(patterns, self._levels(self.cells[key]))
+            if patterns.bases is None:
                 return Frequencies(sums, self.thresholds)
             magnification = max(self.resampling.magnification, 1)
             model = self._fit_each_threshold(
                 DistributionRegression(
-                    sums, *cells.bases, self.thresholds, self.model, magnification
+                    sums, *patterns.bases, self.thresholds, self.model, magnification
                 )
             )
         if self.resampling.linearised:
             return Linearised.of(model, at=np.arange(len(self.thresholds)))
         return model
 
-    def _levels(self, average: Average) -> Array:
+    def _levels(self, cell: Cell) -> Array:
         """The first threshold at which each row counts."""
         values, position = self.outcome
         level = np.searchsorted(self.thresholds, values)[position]
-        if average.event is None:
+        if cell.event is None:
             return np.asarray(level)
-        return np.where(average.event, level, len(self.thresholds))
+        return np.where(cell.event, level, len(self.thresholds))
 
-    def _sums(self, cells: Cells, level: Array) -> CellSums:
-        return CellSums.of(
-            cells, level, self.weights, self.resampling.unit, self.resampling.n_units, self.counts
+    def _sums(self, patterns: Patterns, level: Array) -> PatternSums:
+        return PatternSums.of(
+            patterns,
+            level,
+            self.weights,
+            self.resampling.unit,
+            self.resampling.n_units,
+            self.counts,
         )
 
     def _fit_each_threshold(self, model: DistributionRegression) -> DistributionRegression:
@@ -142,7 +144,7 @@ class Fitting:
             fits = map_blocks(
                 model.fit_batch,
                 model.batches(),
-                n_jobs=self.n_jobs if len(model.tally.cell) > MANY_ATOMS else 1,
+                n_jobs=self.n_jobs if len(model.tally.pattern) > MANY_ATOMS else 1,
                 heavy=False,
                 progress=self.progress,
                 label="estimates",
@@ -171,7 +173,7 @@ class Fitting:
 
     def _pilot_errors(self, models: Mapping[Any, Model]) -> Array:
         """The standard deviations (model, threshold) of the first few draws."""
-        blocks = self.resampling.blocks(self._cells_at_most)
+        blocks = self.resampling.blocks(self._patterns_at_most)
         first = [block[:PILOT_DRAWS] for block in blocks if block.start < PILOT_DRAWS]
         drawn = [
             np.stack([model.draws(weights).cdf for model in models.values()])
@@ -193,6 +195,6 @@ def _work(model: Model) -> float:
 
 
 def _work_of_a_refit(basis: Basis) -> float:
-    """Its cells, and more for the many and costly steps that a wide design takes."""
-    cells, width = basis.shape
-    return cells + width**2 / 4
+    """Its patterns, and more for the many and costly steps that a wide design takes."""
+    patterns, width = basis.shape
+    return patterns + width**2 / 4

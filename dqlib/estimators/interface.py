@@ -2,12 +2,12 @@
 
 The sample's own weights give the estimate, and each set of resampling weights gives a draw. For
 speed, an estimator is handed many draws at once, and one weight for each *unit*: a cluster, a
-single row, or a pool of rows that it cannot tell apart. A row's weight in a draw is its sampling
+single row, or merged rows that it cannot tell apart. A row's weight in a draw is its sampling
 weight times its unit's.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
@@ -30,6 +30,10 @@ class Estimates:
     failed: int = 0  # the fits that did not converge
     lost: int = 0  # the draws that have no row of some category
     multimodal: int = 0  # the regressions whose likelihood may have several peaks in a draw
+
+
+#: From the curves of a design's cells to its distributions.
+Combine = Callable[[Estimates], Estimates]
 
 
 class Estimator(ABC):
@@ -57,7 +61,29 @@ class Estimator(ABC):
         return 0
 
 
-class Resampling(Protocol):
+@dataclass(frozen=True, eq=False)
+class Combined(Estimator):
+    """An estimator of the cells' curves, followed by their combination."""
+
+    cells: Estimator
+    combine: Combine
+
+    def __call__(self, weights: Array) -> Estimates:
+        return self.combine(self.cells(weights))
+
+    def estimate(self, n_units: int) -> Estimates:
+        return self.combine(self.cells.estimate(n_units))
+
+    @property
+    def work(self) -> float:
+        return self.cells.work
+
+    @property
+    def length(self) -> int:
+        return self.cells.length
+
+
+class Resampler(Protocol):
     """What an estimator may know of the weights that it will be given."""
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.interface import Estimates, Estimator, Resampling
+from dqlib.estimators.interface import Estimates, Estimator, Resampler
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +64,7 @@ class Steps:
     identified: Array
 
     @classmethod
-    def of(cls, spells: Spells, thresholds: Array, resampling: Resampling) -> "Steps":
+    def of(cls, spells: Spells, thresholds: Array, resampling: Resampler) -> "Steps":
         level = np.searchsorted(thresholds, spells.time)
         ended = spells.ended & (level < len(thresholds))
         starts = np.append(True, (np.diff(level) > 0) | (ended[1:] & ~ended[:-1]))
@@ -89,8 +89,8 @@ class Steps:
         return np.where(self.identified, 1 - survival[self.taken].T, np.nan)
 
 
-class KaplanMeier(Estimator):
-    def __init__(self, spells: Mapping[Any, Spells], thresholds: Array, resampling: Resampling):
+class ProductLimit(Estimator):
+    def __init__(self, spells: Mapping[Any, Spells], thresholds: Array, resampling: Resampler):
         self.steps = {key: Steps.of(each, thresholds, resampling) for key, each in spells.items()}
 
     def __call__(self, weights: Array) -> Estimates:

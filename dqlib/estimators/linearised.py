@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.cells import Values
+from dqlib.estimators.patterns import Values
 from dqlib.estimators.poisson import PoissonRegression
 from dqlib.estimators.regression import DistributionRegression
 

@@ -1,12 +1,14 @@
 """Shares at a cutoff: a local quadratic regression on each side, at each threshold."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dqlib.bands.steps import TOLERANCE, Array
-from dqlib.estimators.interface import Estimates, Estimator, Resampling
+from dqlib.bands.steps import Array
+from dqlib.estimators.interface import Estimates, Estimator, Resampler
+from dqlib.estimators.patterns import Cell
 from dqlib.estimators.totals import Totals
 
 #: The terms of a quadratic, and so the fewest distinct values that can determine one.
@@ -86,32 +88,36 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Jumps(Estimator):
-    """The jump in P(Y <= y, D = d) over the jump in P(D = d), for each treatment d.
-
-    In a sharp design the second jump is one in size, and the ratio is the fit on d's own side.
-    """
+class FitsAtCutoff(Estimator):
+    """Each cell's curve at the cutoff, from the quadratic on its side."""
 
     window: Window
+    sides: Mapping[Hashable, int]  # of each cell
     moments: list[Totals]  # for each power, by side
-    responses: list[Totals]  # for each term, by side, treatment and level
+    responses: list[Totals]  # for each term, by cell and level
 
     @classmethod
     def of(
         cls,
         window: Window,
+        cells: Mapping[Hashable, Cell],
         *,
-        is_treated: Array,
         level: Array,
         n_thresholds: int,
-        resampling: Resampling,
-    ) -> "Jumps":
-        powers = window.weighted_powers
-        classes, shape = (window.side, is_treated.astype(int), level), (2, 2, n_thresholds + 1)
+        resampling: Resampler,
+    ) -> "FitsAtCutoff":
+        """A cell is one side of the cutoff, and each row counts in one cell."""
+        number = np.zeros(len(level), dtype=int)
+        for place, cell in enumerate(cells.values()):
+            number[cell.rows if cell.event is None else cell.rows & cell.event] = place
+        powers, shape = window.weighted_powers, (len(cells), n_thresholds + 1)
         return cls(
             window=window,
+            sides={key: int(window.side[cell.rows.argmax()]) for key, cell in cells.items()},
             moments=[Totals.of(each, (window.side,), (2,), resampling) for each in powers],
-            responses=[Totals.of(each, classes, shape, resampling) for each in powers[:TERMS]],
+            responses=[
+                Totals.of(each, (number, level), shape, resampling) for each in powers[:TERMS]
+            ],
         )
 
     @property
@@ -121,16 +127,5 @@ class Jumps(Estimator):
     def __call__(self, weights: Array) -> Estimates:
         coefficients = self.window.coefficients(np.stack([each(weights) for each in self.moments]))
         sums = np.stack([each(weights) for each in self.responses])
-        below, above = np.einsum("psb,psdlb->sdlb", coefficients, sums)
-        untreated, treated = (above - below).cumsum(axis=1).swapaxes(1, 2)
-        return Estimates(
-            cdfs={"untreated": among_compliers(untreated), "treated": among_compliers(treated)},
-            statistics={"first stage": treated[:, -1:]},
-        )
-
-
-def among_compliers(moved: Array) -> Array:
-    """From the change in P(Y <= y, D = d), whose last column is the change in P(D = d)."""
-    # A resampled first stage can be exactly zero; the draw is then as far out as any can be.
-    first_stage = np.where(np.abs(moved[:, -1:]) < TOLERANCE, TOLERANCE, moved[:, -1:])
-    return np.asarray(moved[:, :-1] / first_stage)
+        shares = np.einsum("pcb,pclb->cbl", coefficients[:, list(self.sides.values())], sums)
+        return Estimates(dict(zip(self.sides, shares[..., :-1].cumsum(axis=-1), strict=True)))

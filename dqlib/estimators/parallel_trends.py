@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.interface import Estimates, Estimator
 from dqlib.estimators.solver.links import LINKS
-from dqlib.estimators.totals import Totals
+from dqlib.estimators.totals import shares_of
 
 #: A cell is numbered 2 x (is in the treated group) + (is in the later period).
 CONTROL_BEFORE, CONTROL_AFTER, TREATED_BEFORE, TREATED_AFTER = range(4)
@@ -21,12 +20,6 @@ HALF = 0.5
 MANY_ROWS = 10
 #: A share that grows by this factor could take a cell from no rows to several.
 GROWTH = 3
-
-
-def shares_of(totals: Array) -> Array:
-    """From weights by (cell, level, draw) to the shares at or below, by (cell, draw, threshold)."""
-    cumulated = totals.cumsum(axis=1)
-    return np.asarray((cumulated[:, :-1] / cumulated[:, -1:]).swapaxes(1, 2))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,20 +77,3 @@ class Counterfactual:
 
 def _moved(index: Array) -> Array:
     return np.asarray(index[TREATED_BEFORE] + (index[CONTROL_AFTER] - index[CONTROL_BEFORE]))
-
-
-@dataclass(frozen=True, eq=False)
-class ParallelTrends(Estimator):
-    """The treated group's later distribution, as it is and as it would be without treatment."""
-
-    totals: Totals  # of the weights, by cell and by the first threshold at which a row counts
-    counterfactual: Counterfactual
-
-    @property
-    def length(self) -> int:
-        return int(np.prod(self.totals.shape))
-
-    def __call__(self, weights: Array) -> Estimates:
-        shares = shares_of(self.totals(weights))
-        untreated = self.counterfactual(shares)
-        return Estimates(cdfs={"untreated": untreated, "treated": shares[TREATED_AFTER]})

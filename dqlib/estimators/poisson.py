@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.cells import Values
+from dqlib.estimators.patterns import Values
 from dqlib.estimators.regression import Regression
 from dqlib.estimators.solver.basis import cuts, dot
 from dqlib.estimators.solver.links import LINKS, link_at, poisson_index
@@ -86,7 +86,7 @@ def _by_summing(counts: Array, log_rate: Array, shares: Array) -> Array:
 
 
 def _by_link(counts: Array, log_rate: Array, shares: Array) -> Array:
-    """The same from the Poisson link, which many cells and draws read from a table."""
+    """The same from the Poisson link, which many patterns and draws read from a table."""
     fast = shares.shape[1] > 1 and len(shares) > 200
     cdf = np.zeros((len(counts), shares.shape[1]))
     for count, values in zip(counts, cdf, strict=True):

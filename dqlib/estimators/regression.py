@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.estimators.cells import CellSums, Values
+from dqlib.estimators.patterns import PatternSums, Values
 from dqlib.estimators.solver.basis import Basis
 from dqlib.estimators.solver.coordinates import independent_columns
 from dqlib.estimators.solver.likelihood import Slices
@@ -23,15 +23,15 @@ BATCH_BUDGET = 2**16
 class Regression:
     """What the two regression models share. A subclass says what is fitted and what predicted."""
 
-    tally: CellSums
+    tally: PatternSums
     basis: Basis
     targets: Basis
     thresholds: Array
 
     def sums(self, response: Array, weights: Array) -> tuple[Array, Array]:
-        """The weighted sum of each atom's `response` by cell, and the cells' total weights."""
+        """The weighted sum of each atom's `response` by pattern, and each pattern's weight."""
         atoms = self.tally.to_atoms @ weights
-        return self.tally.to_cells @ (atoms * response[:, None]), self.tally.to_cells @ atoms
+        return self.tally.to_patterns @ (atoms * response[:, None]), self.tally.to_patterns @ atoms
 
     def linearise(
         self, link: Link, response: Array, beta: Array, *, predictions: Array, slope: Array
@@ -43,14 +43,14 @@ class Regression:
         tally = self.tally
         index = self.basis @ beta
         curvature = link.observed_curvature(index, *self.sums(response, tally.full_sample))
-        leverage = (self.basis @ self.basis.products.solve(curvature, slope))[tally.cell]
-        residual, _ = link.score(index[tally.cell], response[:, None], np.ones_like(leverage))
+        leverage = (self.basis @ self.basis.products.solve(curvature, slope))[tally.pattern]
+        residual, _ = link.score(index[tally.pattern], response[:, None], np.ones_like(leverage))
         centred = predictions - (tally.sample_shares * predictions).sum()
         through_covariates = tally.to_targets.T @ centred / tally.target_weight
         return np.ravel(tally.to_atoms.T @ (leverage * residual) + through_covariates)
 
     def loses_rank(self, total: Array) -> Array:
-        """Which draws leave a coefficient without any row, given the cells' `total` weights."""
+        """Which draws leave a coefficient without any row, given the patterns' `total` weights."""
         present = self.tally.present(total)
         lost = np.zeros(total.shape[1], dtype=bool)
         for draw in np.flatnonzero(~present.all(axis=0)):
@@ -84,9 +84,9 @@ class DistributionRegression(Regression):
     def batches(self) -> list[Array]:
         """The thresholds that need a fit of their own, in groups that are fitted together."""
         needed = np.unique(self._originals())
-        cells, width = self.basis.shape
+        patterns, width = self.basis.shape
         together = self.basis.products.tabulated and self.model != "poisson_link"
-        size = max(BATCH_BUDGET // max(cells, width**2 // 16), 1) if together else 1
+        size = max(BATCH_BUDGET // max(patterns, width**2 // 16), 1) if together else 1
         return np.split(needed, range(size, len(needed), size))
 
     def _originals(self) -> Array:
@@ -104,7 +104,7 @@ class DistributionRegression(Regression):
         if not splitting:
             return fits
         link, atoms = self._link(splitting[0]), self.tally.sample_atoms
-        events = self.tally.to_cells @ (atoms * (self.tally.level[:, None] <= splitting))
+        events = self.tally.to_patterns @ (atoms * (self.tally.level[:, None] <= splitting))
         total = np.broadcast_to(self.tally.sample_total, events.shape)
         start = binary_start(self.basis, link, events, total)
         beta, failed = newton(self.basis, link, events, total, start)
@@ -140,8 +140,8 @@ class DistributionRegression(Regression):
         tally, count = self.tally, weights.shape[1]
         atoms = (tally.to_atoms @ weights).astype(np.float32)
         shares = tally.shares(weights).astype(np.float32)
-        total = tally.to_cells @ atoms
-        refitter = Refitter(self.basis, cell=tally.cell, atoms=atoms, total=total)
+        total = tally.to_patterns @ atoms
+        refitter = Refitter(self.basis, pattern=tally.pattern, atoms=atoms, total=total)
         sliced_targets = cache(partial(Slices, self.targets, count))
         n_events = np.searchsorted(tally.level, np.arange(len(self.fits)), side="right")
         cdf = np.repeat(self.estimate.cdf.T, count, axis=1)

@@ -13,9 +13,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dqlib.errors import InputError, warn
+from dqlib.errors import InputError
 from dqlib.files.table import Codes
 from dqlib.files.text import Bytes, clean_cells, is_missing
+from dqlib.notes import Note, warn
 from dqlib.sample.columns import ticked_options
 
 #: For each decimal mark, the characters that may group thousands.
@@ -182,8 +183,11 @@ def _note_merged_spellings(texts: dict[int, Any], values: dict[int, Any]) -> Non
         twin = first.setdefault((type(value), value), texts[i])
         if twin != texts[i] and str(twin).strip("0") == str(texts[i]).strip("0") and value:
             warn(
-                f"{twin!r} and {texts[i]!r} in one column were read as the same number. If they "
-                "are different ids, put a letter before each."
+                Note(
+                    "merged-ids",
+                    f"{twin!r} and {texts[i]!r} in one column were read as the same number. If "
+                    "they are different ids, put a letter before each.",
+                )
             )
             return
 

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dqlib.errors import InputError, Note, listing, warn
+from dqlib.errors import InputError, listing
 from dqlib.files.cells import Cells, Evidence
 from dqlib.files.header import Row, column_names, read_top
 from dqlib.files.table import Column, Reading
 from dqlib.files.text import clean
+from dqlib.notes import Note, warn
 
 #: In a sheet's XML, the end of a cell that has a formula and no value.
 FORMULA_ALONE = rb"(/(\w+:)?f>|[<:]f [^>]*/>)\s*(<(\w+:)?v ?/>|<v></v>)?\s*</(\w+:)?c>"

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dqlib.errors import InputError, warn
+from dqlib.errors import InputError
 from dqlib.files.cells import is_word
 from dqlib.files.table import Codes, Reading
 from dqlib.files.text import is_missing
+from dqlib.notes import Note, warn
 
 #: The rows that are looked at, not counting empty ones.
 SAMPLE_ROWS = 200
@@ -46,8 +47,11 @@ class Top:
         is_category = any(first_cell in row.cells for row in self.sample if row.line < line)
         if word in TOTALS and not is_category:
             warn(
-                f"Line {line}, the last, starts with {first_cell!r} and was read as a row of data. "
-                "If it sums up the rows above, delete it from the file."
+                Note(
+                    "total-row",
+                    f"Line {line}, the last, starts with {first_cell!r} and was read as a row of "
+                    "data. If it sums up the rows above, delete it from the file.",
+                )
             )
 
 

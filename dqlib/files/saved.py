@@ -19,7 +19,7 @@ from dqlib.errors import InputError, native
 from dqlib.files.write import atomically
 
 FORMAT = "dqlib-result"
-VERSION = 3
+VERSION = 4
 #: The most bytes that a member may unpack to; the largest result that the limits allow is smaller.
 MAX_MEMBER = 2**30
 #: What reading or rebuilding a damaged file can raise.
@@ -30,6 +30,10 @@ DAMAGE = (
 
 Header = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]
+
+
+class Unknown(Exception):
+    """A sound file names something that this program does not have."""
 
 
 def _encode(key: Any) -> Any:
@@ -110,6 +114,8 @@ def opened(path: str | PathLike[str]) -> Iterator[tuple[Header, Arrays]]:
 def _blaming(file: Path) -> Iterator[None]:
     try:
         yield
+    except Unknown as error:
+        raise InputError(f"{file} cannot be opened: {error}.") from None
     except DAMAGE as error:
         raise InputError(f"{file} is damaged or is not a saved dqlib result ({error}).") from None
 

@@ -16,7 +16,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dqlib.errors import InputError, listing, warn
+from dqlib.errors import InputError, listing
+from dqlib.notes import Note, warn
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -99,8 +100,11 @@ class TextFile:
 def warn_of_guess(examples: Iterable[str]) -> None:
     shown = list(dict.fromkeys(examples))[:3]
     warn(
-        f"The file has text that is not Unicode. It was read as Windows-1252, giving "
-        f"{listing(shown)}. If that looks wrong, name its code page with encoding=."
+        Note(
+            "guessed-encoding",
+            f"The file has text that is not Unicode. It was read as Windows-1252, giving "
+            f"{listing(shown)}. If that looks wrong, name its code page with encoding=.",
+        )
     )
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from IPython.display import display
 
 from dqlib.parallel import connect
-from dqlib.report.phrases import Prose, paragraph
+from dqlib.words.phrases import Prose, paragraph
 
 WORDS = {"true": True, "false": False, "none": None, "null": None, "": None}
 

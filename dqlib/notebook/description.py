@@ -1,6 +1,5 @@
 """The sample behind an analysis, as tables and a histogram."""
 
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,47 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dqlib.analysis import (
-    complier_effect,
-    decompose,
-    did_effect,
-    discontinuity_effect,
-    duration_effect,
-    quantile_effect,
-    quantiles,
-    shift_effect,
-)
-from dqlib.analysis.call import Call
-from dqlib.analysis.pipeline import Analysis, prepare
 from dqlib.bands.steps import Array
 from dqlib.errors import digits
+from dqlib.notebook.analyses import rehearse
 from dqlib.report.plots import draw_sample
 from dqlib.sample import columns
 from dqlib.sample.formula import REPEATED_ROWS
 from dqlib.sample.rows import Sample
-
-#: The analyses that the template offers, by the name of each one's function.
-MODULES = {
-    "quantiles": quantiles,
-    "quantile_effect": quantile_effect,
-    "decompose": decompose,
-    "shift_effect": shift_effect,
-    "complier_effect": complier_effect,
-    "did_effect": did_effect,
-    "discontinuity_effect": discontinuity_effect,
-    "duration_effect": duration_effect,
-}
-
-
-def signature_of(analysis: str) -> inspect.Signature:
-    return inspect.signature(getattr(MODULES[analysis], analysis))
-
-
-def rehearse(data: pd.DataFrame, analysis: str, arguments: dict[str, Any]) -> Analysis:
-    """Find every mistake in a call, and fit nothing."""
-    call = signature_of(analysis).bind(data, **arguments)
-    call.apply_defaults()
-    return prepare(MODULES[analysis].plan, Call.of(call.arguments))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +27,7 @@ class Description:
     def of(cls, data: pd.DataFrame, estimand: str, arguments: dict[str, Any]) -> "Description":
         analysis = rehearse(data, estimand, arguments)
         origin = analysis.record.origin
-        return cls(analysis.plan.sample, origin.table_rows if origin else len(data))
+        return cls(analysis.setup.layout.sample, origin.table_rows if origin else len(data))
 
     def rows(self) -> pd.DataFrame:
         sample = self.sample
@@ -72,8 +37,8 @@ class Description:
 
     def _groups(self) -> dict[str, Array]:
         sample = self.sample
-        if sample.cells:
-            return dict(sample.cells)
+        if sample.arms:
+            return dict(sample.arms)
         groups = next(iter(sample.groups.values()), None)
         if groups is None:
             return {"all": sample.everyone}

@@ -283,7 +283,7 @@ def saturated_links(answer: Any, rand: pd.DataFrame) -> None:
         all(set(fit.estimates) == {"no", "yes"} for fit in fits),
         "Compare the visits of the two groups in the column 'limited'.",
     )
-    models = {fit.record.model for fit in fits}
+    models = {fit.subject.model or None for fit in fits}
     require(None not in models, "Without covariates no link is used. Adjust for health and plan.")
     require(models == {"logit", "linear"}, "Fit once with model='logit', once with model='linear'.")
     logit, linear = fits
@@ -382,7 +382,7 @@ def missing_covariate(answer: Any, pupils: pd.DataFrame) -> None:
     is_decomposition = isinstance(answer, Result) and set(answer.estimates) == KEYS
     require(is_decomposition, "Give the result of dq.decompose, for the score by place.")
     require(
-        answer.record.contrasts["observed"][0] == "town",
+        answer.record.structure.contrasts["observed"][0] == "town",
         "Keep the town as the reference, so that the gap is the same as before.",
     )
 

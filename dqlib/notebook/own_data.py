@@ -11,6 +11,7 @@ from dqlib.files.table import checked_order
 from dqlib.files.values import in_order
 from dqlib.names import fold, resolve
 from dqlib.notebook import as_value
+from dqlib.notebook.analyses import ANALYSES, own_parameters
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import write_outputs
 from dqlib.sample import columns
@@ -22,18 +23,9 @@ from dqlib.sample.subset import parse_conditions
 
 __all__ = ["PARAMETERS", "Description", "choose", "put_in_order", "read", "write_outputs"]
 
-#: For each analysis, the parameters that it needs, and those that it may have.
-ANALYSES = {
-    "quantiles": ((), ()),
-    "quantile_effect": (("group",), ("baseline", "covariates", "model", "over", "by")),
-    "decompose": (("group", "covariates", "reference"), ("model",)),
-    "shift_effect": (("shift", "covariates"), ("model",)),
-    "complier_effect": (("group", "instrument"), ("baseline", "covariates", "model")),
-    "did_effect": (("group", "period"), ("treated", "before", "after", "model")),
-    "discontinuity_effect": (("running", "cutoff", "bandwidth"), ("treated", "group")),
-    "duration_effect": (("group", "event"), ("baseline",)),
-}
-SPECIFIC = {name for needed, allowed in ANALYSES.values() for name in (*needed, *allowed)}
+#: The template has one parameter, `group`, for a group and for a treatment.
+IN_TEMPLATE = {"treatment": "group"}
+SPECIFIC = {IN_TEMPLATE.get(name, name) for each in ANALYSES for name in own_parameters(each)}
 #: Which analysis a parameter calls for; the first that is given decides.
 CLUES = {
     "period": "did_effect",
@@ -141,10 +133,12 @@ def choose(variables: Mapping[str, Any], names: Collection[Any] = ()) -> tuple[s
     analysis = given.pop("analysis", "auto")
     if analysis == "auto":
         analysis = next((kind for clue, kind in CLUES.items() if clue in given), "quantiles")
-    needed, allowed = ANALYSES[check_choice("analysis", analysis, ANALYSES)]
+    own = own_parameters(check_choice("analysis", analysis, ANALYSES))
+    allowed = [IN_TEMPLATE.get(name, name) for name in own]
+    needed = [IN_TEMPLATE.get(name, name) for name, is_needed in own.items() if is_needed]
     if missing := [name for name in ("outcome", *needed) if name not in given]:
         raise InputError(f"The analysis {analysis} needs {' and '.join(missing)}.")
-    if unused := sorted(SPECIFIC.intersection(given).difference(needed, allowed)):
+    if unused := sorted(SPECIFIC.intersection(given).difference(allowed)):
         raise InputError(
             f"The analysis {analysis} has no use for {' or '.join(unused)}. Leave that out (in a "
             "notebook, set it to None), or choose another analysis."
@@ -156,7 +150,7 @@ def choose(variables: Mapping[str, Any], names: Collection[Any] = ()) -> tuple[s
     for name in ("cluster", "replicates"):
         if isinstance(given.get(name), str):
             given[name] = _one_or_several(given[name], names)
-    if analysis in ("complier_effect", "discontinuity_effect") and "group" in given:
+    if "treatment" in own and "group" in given:
         given["treatment"] = given.pop("group")
     return analysis, given
 

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from dqlib.bands import steps as step_functions
+from dqlib.bands.band import ProbabilityBand
 from dqlib.bands.steps import Array
 from dqlib.report import describe
-from dqlib.report.phrases import p_text
 from dqlib.result import Result
-from dqlib.result_bands import ProbabilityBand
+from dqlib.words.phrases import p_text
 
 __all__ = ["above_zero", "average", "below_zero", "in_words", "p_text", "steps", "stretches"]
 

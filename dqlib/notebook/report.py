@@ -10,14 +10,16 @@ from IPython.display import display
 
 import dqlib
 from dqlib.bands.support import check_support
-from dqlib.errors import InferenceWarning, InputError, warn
+from dqlib.errors import InferenceWarning, InputError
 from dqlib.notebook import as_value, blocks, own_data, script
+from dqlib.notebook.analyses import arguments_of, name_of
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import print_options, print_table, write_outputs
+from dqlib.notes import CAUTION, DOUBT, warn, with_severity
 from dqlib.report import describe, methods, overlap, tables, verdict
-from dqlib.report.phrases import paragraph, paragraphs
 from dqlib.result import BAND_OPTIONS, Result
 from dqlib.sample import columns
+from dqlib.words.phrases import paragraph, paragraphs
 
 ON_CHECKS = {
     "overlap": "A person has few counterparts in a group if it is under a tenth as common among "
@@ -26,8 +28,9 @@ ON_CHECKS = {
     "share. The check fails if that is both significant and large beside the standard error.",
     "placebo": "The analysis is repeated between two periods before the treatment. The check fails "
     "if it finds a difference there.",
-    "first stage": "The jump is in the share treated, towards the treated side. The check fails if "
-    "it is negative, or less than about three standard errors.",
+    "first stage": "It is the difference that the instrument or the cutoff makes to the share "
+    "treated. The check fails if that is less than about three standard errors, or if a cutoff's "
+    "treated side has the smaller share.",
 }
 UNSEEN = (
     "They look only at the covariates that were given. If the groups differ in something else that "
@@ -56,7 +59,9 @@ class Log:
         in_memory = {} if has_file else options.pop("order", {})
         with warnings.catch_warnings(record=True, action="always") as caught:
             table = own_data.read(file, options)
-        self.warnings = [str(each.message) for each in caught if each.category is InferenceWarning]
+        self.warnings = [
+            each.message.args[0] for each in caught if isinstance(each.message, InferenceWarning)
+        ]
         for message in self.warnings:
             warn(message)
         self._lines = script.reading_lines(file if has_file else None, options)
@@ -102,9 +107,12 @@ class Report:
         """The finding, the warnings and the figure. With a folder `out`, also write the files."""
         subject = self._subject
         display(blocks.title(subject.title))
-        display(*map(blocks.warning, subject.doubts))
+        on_reading = self._log.warnings
+        display(*map(blocks.warning, [*with_severity(on_reading, DOUBT), *subject.doubts]))
         display(paragraphs(*describe.findings(subject)))
-        display(*map(blocks.warning, [*self._log.warnings, *subject.other_warnings]))
+        display(
+            *map(blocks.warning, [*with_severity(on_reading, CAUTION), *subject.other_warnings])
+        )
         figure = self._fit.plot(unit=self._unit, labels=self._labels)
         write_outputs(out, self._fit, figure, self._unit, self._labels)
         display(blocks.picture(figure, subject.title))
@@ -143,11 +151,13 @@ class Report:
     def sample(self) -> None:
         fit = self._fit
         rows = methods.rows_used(fit.n_obs or 0, self._sample.table_rows, fit.dropped)
-        display(blocks.text(paragraph(rows, *fit.record.remarks)))
+        display(blocks.text(paragraph(rows, *fit.record.diagnostics.remarks)))
         note = paragraph(
             f"The values are those of {self._subject.measure}.",
-            "They are not adjusted for the covariates." if self._fit.record.covariates else "",
-            "Means and shares are weighted." if fit.record.sampling.weights else "",
+            "They are not adjusted for the covariates."
+            if self._fit.record.provenance.covariates
+            else "",
+            "Means and shares are weighted." if fit.record.provenance.sampling.weights else "",
         )
         display(blocks.table(self._sample.groups(), "group", note))
 
@@ -156,27 +166,27 @@ class Report:
         display(blocks.text(methods.on_codes(is_suspect=is_suspect), "Missing answers"))
         histogram = self._sample.histogram()
         display(blocks.picture(histogram, f"Histogram of {self._subject.outcome}"))
-        if self._fit.record.covariates:
-            display(blocks.text(self._subject.say(self._subject.wording.overlap), "Covariates"))
+        if self._fit.record.provenance.covariates:
+            display(blocks.text(self._subject.words.overlap, "Covariates"))
             display(blocks.table(self._sample.overlap(), "covariate"))
         self._diagnostics()
         if self._refinement and not methods.refinement_matters(self._refinement):
             display(blocks.text(methods.on_refinement(self._refinement), "Refined bands"))
 
     def _diagnostics(self) -> None:
-        if comparisons := self._fit.record.comparisons:
-            figure = overlap.draw_overlap(comparisons)
+        if plots := self._fit.record.diagnostics.overlap_plots:
+            figure = overlap.draw_overlap(plots)
             display(blocks.picture(figure, "Overlap and the covariates' balance"))
             display(blocks.text(overlap.HOW_TO_READ, "Overlap and balance"))
         found = self._fit.diagnostics()
         for check, rows in found.groupby("check", sort=False):
             display(blocks.text(ON_CHECKS.get(check, ""), f"The check of the {check}"))
             display(blocks.table(_by_subject(rows), ""))
-        if self._fit.record.covariates:
+        if self._fit.record.provenance.covariates:
             display(blocks.text(UNSEEN, "What the checks cannot see"))
 
     def methods(self) -> None:
-        covariates = self._origin.arguments.get("covariates")
+        covariates = self._origin.method.roles.covariates
         formula = covariates if isinstance(covariates, str) else None
         told = methods.methods(self._subject, version=dqlib.__version__, formula=formula)
         display(blocks.text(told))
@@ -186,9 +196,9 @@ class Report:
         fit = self._fit
         # The seed may have been drawn, and the options of the bands replaced since the call.
         current = {name: getattr(fit, name) for name in ("seed", *BAND_OPTIONS)}
-        if repr(fit.support) == repr(check_support(self._origin.arguments["support"])):
+        if repr(fit.support) == repr(check_support(self._origin.options.support)):
             del current["support"]  # it reads better as it was given
-        given = {**self._origin.arguments, **current}
+        given = {**arguments_of(self._origin), **current}
         preparing = self._log.lines_that_make(self._origin.table())
         wording = {"unit": self._unit, "labels": self._labels}
-        display(blocks.code(script.script(preparing, str(fit.record.kind), given, **wording)))
+        display(blocks.code(script.script(preparing, name_of(self._origin), given, **wording)))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from dqlib.errors import native
-from dqlib.notebook.description import signature_of
+from dqlib.notebook.analyses import signature_of
 
 WIDTH = 88
 #: Arguments that change no result.

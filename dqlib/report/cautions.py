@@ -8,9 +8,11 @@ import numpy as np
 
 from dqlib.bands.algorithm import JointBands, Problem, robust_standard_error
 from dqlib.bands.steps import TOLERANCE, Array
-from dqlib.errors import Note
-from dqlib.record import Record
-from dqlib.sample.design import Size
+from dqlib.choices import Resampling
+from dqlib.inferences import Inferences
+from dqlib.notes import Note
+from dqlib.record import Provenance, Structure
+from dqlib.sample.sampling import Size
 from dqlib.sample.thresholds import ROUNDING
 
 # Below these, the simulations of docs/refined.md put the paper's coverage under 0.92.
@@ -32,8 +34,8 @@ LEAST_GAP = 1e-3
 #: The gap that is allowed, in standard errors. Thin models reach about 0.4, weak instruments 1.
 ALLOWED = 1.4
 #: The likely cause, by the `bootstrap` of the result's record.
-CAUSES = {
-    "replicate": (
+CAUSES: dict[Resampling | None, str] = {
+    "array": (
         "The array in bootstrap multiplies weights, so if it already holds the sampling weights, "
         "they count twice: divide it by them. Full replicate weights belong in replicates."
     ),
@@ -45,39 +47,41 @@ CAUSES = {
 OTHER_CAUSE = "The refits are unstable. Use fewer covariates, or look for outlying weights."
 
 
-def cautions(problem: Problem, bands: JointBands, record: Record, inference: str) -> list[Note]:
+def cautions(inferences: Inferences, provenance: Provenance) -> list[Note]:
     """Every reason to distrust these bands."""
+    problem, bands, structure = inferences.problem, inferences.bands, inferences.structure
     small: Iterator[Note]
-    if inference == "paper":
+    if inferences.options.inference == "paper":
         small = chain(
-            _few_units(record),
-            _few_left(problem, record),
-            _short_tails(problem, record),
-            _thin_tails(problem, record),
+            _few_units(structure),
+            _few_left(problem, structure),
+            _short_tails(problem, structure),
+            _thin_tails(problem, structure),
         )
     else:
-        small = _very_few_clusters(record)
+        small = _very_few_clusters(structure, provenance)
     return [
-        *_off_centre(problem, record.bootstrap),
-        *islice(_thin_model(record), 1),
+        *_off_centre(problem, provenance.bootstrap),
+        *islice(_thin_model(structure, provenance), 1),
         *islice(small, 1),
-        *_short_grid(problem, record),
+        *_short_grid(problem, structure),
         *_no_variation(problem, bands),
         *islice(_nothing_to_test(problem), 1),
     ]
 
 
-def remarks(problem: Problem, bands: JointBands, record: Record, inference: str) -> list[Note]:
+def remarks(inferences: Inferences, provenance: Provenance) -> list[Note]:
     """What a reader of the bands should know, although nothing is wrong."""
+    problem, bands, structure = inferences.problem, inferences.bands, inferences.structure
     found = [
         Note("not-identified", f"{_stop(problem, key)}. {NO_ESTIMATE}")
         for key in _stopping_short(problem)
-        if _is_end_of_data(problem, record, key)
+        if _is_end_of_data(problem, structure, key)
     ]
-    if inference == "paper":
+    if inferences.options.inference == "paper":
         return found
     ends = [f(band.knots) for band in bands.quantile.values() for f in (band.lower, band.upper)]
-    if np.isinf(np.concatenate(ends)).any() and record.observed.reach > 1 - ROUNDING:
+    if np.isinf(np.concatenate(ends)).any() and structure.observed.attained > 1 - ROUNDING:
         found.append(
             Note(
                 "open-ended",
@@ -85,7 +89,7 @@ def remarks(problem: Problem, bands: JointBands, record: Record, inference: str)
                 "(inf). If you know the values that the outcome can take, give them with support=.",
             )
         )
-    if record.n_obs and not record.sizes:
+    if provenance.n_obs and not structure.sizes:
         found.append(
             Note(
                 "sizes-unknown",
@@ -96,7 +100,7 @@ def remarks(problem: Problem, bands: JointBands, record: Record, inference: str)
     return found
 
 
-def _off_centre(problem: Problem, bootstrap: str | None) -> Iterator[Note]:
+def _off_centre(problem: Problem, bootstrap: Resampling | None) -> Iterator[Note]:
     """At most one warning, on the distribution whose draws are farthest from its estimate."""
     offsets = {key: _offsets(each, problem.draws[key]) for key, each in problem.estimates.items()}
     key = max(offsets, key=lambda key: offsets[key].max())
@@ -129,12 +133,12 @@ def _offsets(estimate: Array, draws: Array) -> Array:
     return offsets
 
 
-def _thin_model(record: Record) -> Iterator[Note]:
+def _thin_model(structure: Structure, provenance: Provenance) -> Iterator[Note]:
     remedy = "Use bootstrap='jackknife' with inference='refined', or fewer covariates."
-    if record.bootstrap == "replicate-weight":
+    if provenance.bootstrap == "replicate-weight":
         remedy = "Use fewer covariates."
-    for size in record.sizes.values():
-        if _is_thin(size) and record.bootstrap != "jackknife":
+    for size in structure.sizes.values():
+        if _is_thin(size) and provenance.bootstrap != "jackknife":
             yield Note(
                 "thin-model",
                 f"A model has {size.coefficients} coefficients for {size.fitted_rows:,} rows. With "
@@ -147,8 +151,8 @@ def _is_thin(size: Size) -> bool:
     return size.coefficients > 1 and size.fitted_rows < ROWS_PER_COEFFICIENT * size.coefficients
 
 
-def _few_units(record: Record) -> Iterator[Note]:
-    for size in record.sizes.values():
+def _few_units(structure: Structure) -> Iterator[Note]:
+    for size in structure.sizes.values():
         if size.df >= FEW_DEGREES:
             continue
         kind = "clusters" if size.clustered else "rows"
@@ -166,9 +170,9 @@ def _few_units(record: Record) -> Iterator[Note]:
         yield Note("small-sample", f"{cause}, so the paper's bands are likely too narrow. {REMEDY}")
 
 
-def _very_few_clusters(record: Record) -> Iterator[Note]:
-    for size in record.sizes.values():
-        if size.clustered and size.units < FEWEST_STUDIED and not record.sampling.widened:
+def _very_few_clusters(structure: Structure, provenance: Provenance) -> Iterator[Note]:
+    for size in structure.sizes.values():
+        if size.clustered and size.units < FEWEST_STUDIED and not provenance.sampling.corrected:
             yield Note(
                 "few-clusters",
                 f"There are only {size.units} clusters in {size.group}. The refined bands allow "
@@ -176,9 +180,9 @@ def _very_few_clusters(record: Record) -> Iterator[Note]:
             )
 
 
-def _short_tails(problem: Problem, record: Record) -> Iterator[Note]:
+def _short_tails(problem: Problem, structure: Structure) -> Iterator[Note]:
     low, high = problem.quantile_range
-    least, most = record.reliable_range
+    least, most = structure.reliable_range
     if low < least - TOLERANCE or high > most + TOLERANCE:
         yield Note(
             "small-sample",
@@ -188,8 +192,8 @@ def _short_tails(problem: Problem, record: Record) -> Iterator[Note]:
         )
 
 
-def _thin_tails(problem: Problem, record: Record) -> Iterator[Note]:
-    if record.parametric:
+def _thin_tails(problem: Problem, structure: Structure) -> Iterator[Note]:
+    if structure.parametric:
         return  # the tails come from the mean, so their standard errors do not collapse
     low, high = problem.quantile_range
     for key, precision in problem.precisions.items():
@@ -198,7 +202,11 @@ def _thin_tails(problem: Problem, record: Record) -> Iterator[Note]:
         cdf = np.clip(precision.estimate[near], low, high)
         in_tail = np.min(precision.sizes[near] * np.minimum(cdf, 1 - cdf), initial=np.inf)
         if in_tail < FEW_IN_TAIL:
-            name = record.sizes[key].group if key in record.sizes else f"the distribution {key!r}"
+            name = (
+                structure.sizes[key].group
+                if key in structure.sizes
+                else f"the distribution {key!r}"
+            )
             yield Note(
                 "small-sample",
                 f"The sample is too small for the paper's bands to keep their level: a tail of "
@@ -207,7 +215,7 @@ def _thin_tails(problem: Problem, record: Record) -> Iterator[Note]:
             )
 
 
-def _few_left(problem: Problem, record: Record) -> Iterator[Note]:
+def _few_left(problem: Problem, structure: Structure) -> Iterator[Note]:
     for key, precision in problem.precisions.items():
         if not precision.unseen.any():
             continue
@@ -216,7 +224,7 @@ def _few_left(problem: Problem, record: Record) -> Iterator[Note]:
         if (near & (precision.unseen > (precision.errors / 2) ** 2)).any():
             yield Note(
                 "small-sample",
-                f"Towards the end so few rows of {record.sizes[key].group} are left that the "
+                f"Towards the end so few rows of {structure.sizes[key].group} are left that the "
                 f"paper's bands are likely too narrow there. {REMEDY}",
             )
 
@@ -239,10 +247,11 @@ def _stopping_short(problem: Problem) -> list[Any]:
     return [key for key, estimate in problem.estimates.items() if estimate.max() < top]
 
 
-def _is_end_of_data(problem: Problem, record: Record, key: Any) -> bool:
+def _is_end_of_data(problem: Problem, structure: Structure, key: Any) -> bool:
     """Whether higher thresholds would not help, as at the end of a follow-up."""
     # A default grid ends just below the highest of very many values.
-    has_all = record.n_obs and np.mean(record.observed.values > problem.thresholds[-1]) < 0.01
+    observed = structure.observed
+    has_all = observed.by_key and np.mean(observed.values > problem.thresholds[-1]) < 0.01
     return problem.supports[key].stops_short and bool(has_all or not problem.is_identified(key)[-1])
 
 
@@ -252,9 +261,9 @@ def _stop(problem: Problem, key: Any) -> str:
     return f"The distribution function of {key!r} reaches only {reached:.3g}, at {last:g}"
 
 
-def _short_grid(problem: Problem, record: Record) -> Iterator[Note]:
+def _short_grid(problem: Problem, structure: Structure) -> Iterator[Note]:
     for key in _stopping_short(problem):
-        if not _is_end_of_data(problem, record, key):
+        if not _is_end_of_data(problem, structure, key):
             support = problem.supports[key]
             at_top = f"Higher quantiles are put at the top of the support ({support.high:g})."
             yield Note(

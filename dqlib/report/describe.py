@@ -7,9 +7,9 @@ undermines it comes earlier. Nothing is called an effect of anything.
 from dqlib.bands.binned import WHOLE
 from dqlib.names import resolve
 from dqlib.report import size, verdict
-from dqlib.report.phrases import Prose, capitalised, paragraph, paragraphs
 from dqlib.report.size import Sizes
 from dqlib.report.subject import Subject
+from dqlib.words.phrases import Prose, capitalised, paragraph, paragraphs
 
 #: These warnings speak of quantiles, which the words on an outcome with two values do without.
 OF_BANDS = ("small-sample", "nothing-to-test")
@@ -47,7 +47,7 @@ def findings(subject: Subject, effect: str | None = None) -> list[str]:
         texts = [opening, paragraph(_not_zero(sizes, names), _context(subject, names), detail)]
     else:
         sizes = verdict.sizes_behind(subject)
-        is_split = bool(subject.wording.split)  # its opening tells of the first effect
+        is_split = bool(subject.words.split)  # its opening tells of the first effect
         texts = [
             _whole_and_parts(sizes) if is_split else _overview(sizes),
             paragraph(_not_zero(sizes, names), _context(subject, names)),
@@ -75,7 +75,7 @@ def _one(sizes: Sizes, name: str, *, again: bool = False, how_large: str = "") -
     subject = sizes.subject
     within = subject.within(name)
     lead = paragraph(
-        subject.say(subject.wording.openings.get(name, "")),
+        subject.words.openings.get(name, ""),
         "" if again else _scope(subject).strip(),
         within and f"{within},",
     )
@@ -109,7 +109,7 @@ def _overview(sizes: Sizes) -> str:
     return paragraph(
         capitalised(f"{_scope(subject)}{compared}{verdict.whether_each(sizes, called, shared)}"),
         sizes.of_several(called),
-        verdict.heterogeneity(subject) if subject.record.cells else verdict.where_any(sizes),
+        verdict.heterogeneity(subject) if subject.structure.subgroups else verdict.where_any(sizes),
     )
 
 
@@ -119,7 +119,7 @@ def _not_zero(sizes: Sizes, names: list[str]) -> str:
 
 def _context(subject: Subject, names: list[str]) -> str:
     """What the opening took for granted: the categories, the weights, and what is not observed."""
-    weights = subject.record.sampling.weights
+    weights = subject.provenance.sampling.weights
     keys = [key for name in names for key in subject.contrasts[name]] or subject.problem.estimates
     return paragraph(
         subject.categories,
@@ -183,7 +183,9 @@ def how_sure(subject: Subject, effect: str | None = None) -> str:
 
 def limits(subject: Subject) -> str:
     """Whom the result is about, what it cannot show, and what it assumes."""
-    wording = subject.wording
     if not subject.contrasts:
-        return subject.say(wording.population)
-    return paragraph(*map(subject.say, [wording.population, wording.caveat, wording.assumption]))
+        return subject.population
+    words = subject.words
+    return paragraph(
+        subject.population, words.caveat, subject.method_words.assumption, words.assumption
+    )

@@ -13,12 +13,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from dqlib.bands.band import Band, Pieces
 from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import GapBand
+from dqlib.bands.scale import Scale
 from dqlib.bands.steps import Array, stretches
-from dqlib.report.phrases import brief
 from dqlib.report.plots import BAR, bar_width, draw_steps, fill_steps, runs_of
 from dqlib.report.style import EFFECT_COLOR, plain, points, set_ticks, thin_long_ticks
 from dqlib.report.tables import has_few_values
-from dqlib.sample.rows import Scale
+from dqlib.words.phrases import brief
 
 BAND_COLOR = "0.86"
 CLEAR_COLOR = "#4b1f8c"  # where the band excludes zero

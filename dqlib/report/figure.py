@@ -16,14 +16,14 @@ from matplotlib.patches import Patch
 
 from dqlib.bands.band import Band, Pieces, ProbabilityBand
 from dqlib.bands.quantities import Intervals
+from dqlib.bands.scale import Scale
 from dqlib.errors import InputError, check_choice
 from dqlib.names import resolve
 from dqlib.report import effect_plots
 from dqlib.report.effect_plots import BAND_COLOR, CLEAR_BAND_COLOR, CLEAR_COLOR, Limits, view_of
 from dqlib.report.fonts import find_fonts
-from dqlib.report.phrases import brief, p_text, paragraph
 from dqlib.report.plots import draw_band, group_keys, offsets, runs_of
-from dqlib.report.profile import draw_profile, parts_of
+from dqlib.report.running import draw_running, parts_of
 from dqlib.report.style import (
     EFFECT_COLOR,
     FRAME,
@@ -39,7 +39,7 @@ from dqlib.report.style import (
 )
 from dqlib.report.subject import Subject
 from dqlib.report.tables import FEW_VALUES
-from dqlib.sample.rows import Scale
+from dqlib.words.phrases import brief, p_text, paragraph
 
 #: The kinds of panel go by the members of a `Result` that they show: shares, and then quantiles.
 OF_GROUPS = ("cdf", "quantile")
@@ -97,7 +97,11 @@ def draw_result(
 
 def _check_kinds(panels: Any, subject: Subject) -> list[str]:
     listed = panels if isinstance(panels, list | tuple) and panels else [panels]
-    valid = (*OF_EFFECTS, *OF_GROUPS, *(OF_CUTOFF if subject.record.profile else ()))
+    valid = (
+        *OF_EFFECTS,
+        *OF_GROUPS,
+        *(OF_CUTOFF if subject.record.diagnostics.running_plots else ()),
+    )
     kinds = [check_choice("panels", each, valid) for each in listed]
     if not subject.contrasts and set(kinds) & set(OF_EFFECTS):
         raise InputError("This result has no effects. Its panels are 'quantile' and 'cdf'.")
@@ -171,7 +175,7 @@ class Drawing:
     def _subgroups(self) -> dict[str | None, list[Any]]:
         """The distributions that share a panel: all, or those of one subgroup."""
         subject = self.subject
-        cells = subject.record.cells
+        cells = subject.structure.subgroups
         if not cells:
             return {None: list(subject.bands.cdf)}
         found: dict[str | None, list[Any]] = {}
@@ -203,12 +207,15 @@ class Drawing:
     def _at_the_cutoff(self) -> list[Panel]:
         if self.kinds is not None and "running" not in self.kinds:
             return []
-        return [Panel("running", part) for part in parts_of(self.subject.record.profile)]
+        return [
+            Panel("running", part)
+            for part in parts_of(self.subject.record.diagnostics.running_plots)
+        ]
 
     @property
     def _axes_order(self) -> list[Panel]:
         """Programs find the axes of the whole figure by their places, so a panel keeps its own."""
-        if self.kinds is not None or self.subject.record.cells:
+        if self.kinds is not None or self.subject.structure.subgroups:
             return self._shown
         order = [Panel(kind, None) for kind in OF_GROUPS]
         order += [Panel(kind, name) for name in self.effects for kind in OF_EFFECTS]
@@ -288,7 +295,7 @@ class Drawing:
     def _draw(self, panel: Panel, ax: Axes) -> None:
         kind, name = panel
         if kind == "running":
-            title, remarks = draw_profile(self.subject, str(name), ax)
+            title, remarks = draw_running(self.subject, str(name), ax)
         elif self.subject.is_binary and kind in ("cdf", "cdf_effects"):
             title, remarks = self._draw_binary(ax, of_effects=kind == "cdf_effects")
         elif kind in OF_GROUPS:
@@ -394,10 +401,17 @@ class Drawing:
             *self._overall_test(name),
         ]
 
+    @property
+    def _shows_a_test(self) -> bool:
+        """Whether a p-value stands over a panel, and above it any warning that undermines it."""
+        has_room = len(self.effects) == 1 or not self.subject.is_binary
+        return self.titles and self._marks and self._has(*OF_EFFECTS) and has_room
+
     def _overall_test(self, name: str) -> list[str]:
         subject = self.subject
         p_value = p_text(subject.overall.verdicts[name].decision.p_value, subject.draws)
-        return self._if_verdict(f"Overall test of no difference: {p_value}")
+        doubt = [subject.in_doubt] if subject.doubts and self._marks else []
+        return [*doubt, *self._if_verdict(f"Overall test of no difference: {p_value}")]
 
     def _draw_binary(self, ax: Axes, *, of_effects: bool) -> tuple[str, list[str]]:
         """The share with the higher of two values, or its differences, side by side."""
@@ -405,7 +419,7 @@ class Drawing:
         shares = subject.magnitudes.shares(len(subject.labels))
         if of_effects:
             names = [self._short_effect(name) for name in self.effects]
-            effects = subject.effects_on_ones
+            effects = subject.inferences.effects_on_ones
             bars = _last_of([effects[name] for name in self.effects])
         else:
             keys = [key for keys in self._subgroups.values() for key in keys]
@@ -413,7 +427,7 @@ class Drawing:
             bars = _last_of([shares.distributions[key] for key in keys])
         effect_plots.draw_bars(bars, ax, marks=of_effects and self._marks)
         self._name_categories(ax, Scale("", tuple(names)), [])
-        subgroup = subject.record.roles.get("subgroup")
+        subgroup = subject.structure.subgrouping
         columns = filter(None, [subject.group, subgroup and subject.names.column(subgroup)])
         self._label_values(ax, ", ".join(brief(column, 60) for column in columns))
         effect_plots.label_in_points(ax)
@@ -430,18 +444,18 @@ class Drawing:
     def _short_name(self, key: Any) -> str:
         """A distribution, where its column and its subgroup are named elsewhere."""
         subject = self.subject
-        group, _ = subject.record.cells.get(key, (key, None))
+        group, _ = subject.structure.subgroups.get(key, (key, None))
         return subject.names.group(group) if subject.group else subject.distribution(key)
 
     def _short_effect(self, name: str) -> str:
-        if name in self.subject.wording.effects:
+        if name in self.subject.words.effects:
             return self.subject.effect(name).split(" (")[0]
         first, second = self.subject.contrasts[name]
         words = f"{self._short_name(first)} minus {self._short_name(second)}"
         return self._with_subgroup(words, first)
 
     def _with_subgroup(self, words: str, key: Any) -> str:
-        _, subgroup = self.subject.record.cells.get(key, (key, None))
+        _, subgroup = self.subject.structure.subgroups.get(key, (key, None))
         return words if subgroup is None else f"{words}, {self.subject.names.group(subgroup)}"
 
     # What surrounds the panels. A legend tells how many lines it takes.
@@ -527,7 +541,7 @@ class Drawing:
         """What no reader may miss, with titles or without."""
         subject = self.subject
         estimates = (band.pieces.estimate for band in subject.bands.quantile.values())
-        sentences = [subject.adjustment_note]
+        sentences = ["" if self._shows_a_test else subject.in_doubt, subject.adjustment_note]
         if self._is_fine and self._has("effects"):
             step = np.ptp(subject.quantile_range) / effect_plots.PARTS
             sentences.append(f"Differences in quantiles are smoothed over steps of {step:.2g}.")

@@ -13,10 +13,8 @@ from dqlib.bands.quantities import Intervals
 from dqlib.bands.shares import Shares
 from dqlib.bands.steps import TOLERANCE, Array, numbers
 from dqlib.errors import InputError
-from dqlib.record import UNNAMED
 from dqlib.report.layout import HEADING_WIDTH, Column, Table
 from dqlib.report.methods import DRAWS
-from dqlib.report.phrases import brief, fixed, paragraph, series
 from dqlib.report.subject import Subject
 from dqlib.report.tables import (
     band_cells,
@@ -26,6 +24,8 @@ from dqlib.report.tables import (
     p_cell,
     usual_probabilities,
 )
+from dqlib.words.phrases import brief, fixed, paragraph, series
+from dqlib.words.vocabulary import UNNAMED
 
 QUANTILES = "Quantile"
 EFFECTS = "Difference at the quantile"
@@ -36,6 +36,7 @@ OVERALL = "Whole distribution"
 SAMPLE = "Sample"
 SECTIONS = (QUANTILES, EFFECTS, AVERAGES, SHARES, SHARE_EFFECTS, OVERALL, SAMPLE)
 SUPERIORITY = "Superiority"
+IN_DOUBT = "Verdict in doubt"
 NO_DIFFERENCE = "No difference, p"
 SAME_EFFECT = "Same in all subgroups, p"
 GROUPS = ("In the first group", "In the second group")
@@ -65,6 +66,8 @@ def journal_table(subjects: Mapping[str, Subject], at: Any = None) -> Table:
         names = [name for part, name in listed if part == section]
         if section in (QUANTILES, EFFECTS):
             names.sort(key=float)
+        if section == OVERALL:
+            names.sort(key=lambda name: name in (NO_DIFFERENCE, SAME_EFFECT))
         if section == SAMPLE:
             names = [
                 name
@@ -176,11 +179,13 @@ class Fit:
         number = partial(fixed, decimals=subject.decimals)
         cells = self._quantiles(EFFECTS, subject.bands.effects[name], number)
         if self._has_shares:
-            shares = subject.effects_on_ones if subject.is_binary else self._shares.effects
+            shares = (
+                subject.inferences.effects_on_ones if subject.is_binary else self._shares.effects
+            )
             cells |= self._by_category(SHARE_EFFECTS, shares[name], "Difference")
         if subject.is_binary:
             for key in subject.contrasts[name]:
-                group, _ = subject.record.cells.get(key, (key, None))
+                group, _ = subject.structure.subgroups.get(key, (key, None))
                 share = self._shares.distributions[key]
                 cells |= self._by_category(SHARES, share, subject.distribution(group))
             return cells
@@ -198,11 +203,12 @@ class Fit:
         subject = self.subject
         if subject.no_verdict:
             return {}
+        doubt = {(OVERALL, IN_DOUBT): "yes (see note)"} if subject.doubts else {}
         tests = {NO_DIFFERENCE: subject.overall.verdicts[name].decision}
-        for family, names in subject.record.effects_by_subgroup.items():
+        for family, names in subject.structure.effects_by_subgroup.items():
             if name in names:
                 tests[SAME_EFFECT] = self._heterogeneity[family]
-        return {(OVERALL, row): p_cell(test, subject.draws) for row, test in tests.items()}
+        return doubt | {(OVERALL, row): p_cell(test, subject.draws) for row, test in tests.items()}
 
     @cached_property
     def _ranges(self) -> list[tuple[float, float]]:
@@ -214,7 +220,7 @@ class Fit:
 
     @cached_property
     def _heterogeneity(self) -> Mapping[str, Decision]:
-        families = self.subject.record.effects_by_subgroup
+        families = self.subject.structure.effects_by_subgroup
         return self.subject.magnitudes.heterogeneity(families, self._ranges)
 
     @cached_property
@@ -237,25 +243,25 @@ class Fit:
 
     @cached_property
     def _covariates(self) -> str:
-        names = self.subject.record.covariates
+        names = self.subject.provenance.covariates
         if tuple(names) == UNNAMED:
             return "yes"
         return ", ".join(map(self.subject.names.column, names)) or "none"
 
     def _sample(self, name: str) -> Cells:
-        subject, record = self.subject, self.subject.record
-        is_known = record.n_obs is not None
+        subject, provenance = self.subject, self.subject.provenance
+        is_known = provenance.n_obs is not None
         covariates = self._covariates
         if len(covariates) > HEADING_WIDTH:
-            covariates = f"{len(record.covariates)} (see note)"
-        adjusted = "partly adjusted" if record.predicted else "observed"
+            covariates = f"{len(provenance.covariates)} (see note)"
+        adjusted = "partly adjusted" if self.subject.structure.predicted else "observed"
         if all(map(subject.is_adjusted, subject.bands.cdf)):
             adjusted = "adjusted"
         facts = {
             **self._counts(name),
             "Covariates": covariates if is_known else "unknown",
             "Weights": brief(
-                subject.names.column(record.sampling.weights or "none"), HEADING_WIDTH
+                subject.names.column(provenance.sampling.weights or "none"), HEADING_WIDTH
             ),
             "Distributions": adjusted,
             "Warnings": str(len(subject.warnings)),
@@ -264,13 +270,15 @@ class Fit:
 
     def _counts(self, name: str) -> dict[str, str]:
         """What stands behind one column. Without a count, only the whole sample's size is known."""
-        subject, record = self.subject, self.subject.record
-        is_whole = not record.cells and (len(subject.contrasts) <= 1 or bool(record.covariates))
-        whole = (record.n_obs, record.sampling.n_clusters) if is_whole else (None, None)
-        observations, clusters, sides = record.counts.get(name, (*whole, ()))
+        subject, provenance = self.subject, self.subject.provenance
+        is_whole = not self.subject.structure.subgroups and (
+            len(subject.contrasts) <= 1 or bool(provenance.covariates)
+        )
+        whole = (provenance.n_obs, provenance.sampling.n_clusters) if is_whole else (None, None)
+        observations, clusters, sides = provenance.counts.get(name, (*whole, ()))
         keys = subject.contrasts.get(name, ())
         groups = ["", ""]
-        if sides and keys and subject.group and not set(keys) & set(subject.wording.headings):
+        if sides and keys and subject.group and not set(keys) & set(subject.words.headings):
             groups = [f"{count:,}" for count in sides]
         return {
             "Observations": f"{observations:,}" if observations else "unknown",
@@ -280,18 +288,27 @@ class Fit:
 
     @property
     def _clustering(self) -> str:
-        record = self.subject.record
-        if record.bootstrap == "replicate-weight":
+        provenance = self.subject.provenance
+        if provenance.bootstrap == "replicate-weight":
             return "replicate weights"
-        if not record.sizes or record.n_obs is None or record.bootstrap == "array":
+        if (
+            not self.subject.structure.sizes
+            or provenance.n_obs is None
+            or provenance.bootstrap == "array"
+        ):
             return "unknown"
-        return "yes" if any(size.clustered for size in record.sizes.values()) else "none"
+        return (
+            "yes"
+            if any(size.clustered for size in self.subject.structure.sizes.values())
+            else "none"
+        )
 
     def remarks(self) -> Iterator[str]:
         """What the note says of this fit."""
-        subject, record = self.subject, self.subject.record
-        draws = DRAWS.get(record.bootstrap or "", "bootstrap draws")
-        inference = "Refined inference" if subject.inference == "refined" else "Inference"
+        subject, provenance = self.subject, self.subject.provenance
+        yield subject.in_doubt
+        draws = DRAWS.get(provenance.bootstrap, "bootstrap draws")
+        inference = "Refined inference" if subject.is_refined else "Inference"
         yield f"{inference} uses {subject.draws:,} {draws}."
         if len(self._probabilities):
             low, high = subject.quantile_range
@@ -307,7 +324,7 @@ class Fit:
             yield ON_THE_TEST
         if len(subject.contrasts) > 1 and not subject.no_verdict:
             yield "The tests of no difference allow for the several comparisons."
-        if record.cells and not subject.no_verdict:
+        if self.subject.structure.subgroups and not subject.no_verdict:
             yield f"The test across subgroups compares their {subject.compared_parts}."
         yield subject.no_verdict
         if subject.warnings:
@@ -318,10 +335,10 @@ class Fit:
         subject = self.subject
         if scope := subject.scope().removesuffix(", "):
             yield f"The {'comparison is' if subject.contrasts else 'results are'} {scope}."
-        yield subject.say(subject.wording.population)
+        yield subject.population
         yield subject.adjustment_note
         yield subject.definitions()
-        names = [*map(subject.names.in_sentence, subject.record.covariates)]
+        names = [*map(subject.names.in_sentence, subject.provenance.covariates)]
         is_listed = series(names, most=len(names)) in scope + subject.definitions()
         if len(self._covariates) > HEADING_WIDTH and not is_listed:
             yield f"The covariates are {self._covariates}."

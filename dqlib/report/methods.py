@@ -1,13 +1,14 @@
 """What a report says of its figure, its sample, its checks and its methods."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.report.phrases import paragraph, series
+from dqlib.choices import Resampling
 from dqlib.report.subject import Subject
+from dqlib.words.phrases import paragraph, series
 
 PAPER = "Chernozhukov, Fernández-Val, Melly and Wüthrich (2020)"
 CITATION = (
@@ -18,11 +19,7 @@ CITATION = (
 ON_THE_TEST = (
     "Westfall, P. H. and S. S. Young (1993). Resampling-Based Multiple Testing. New York: Wiley."
 )
-MODELS = {
-    "poisson": "Poisson regression",
-    "poisson_link": "distribution regression with the Poisson link",
-}
-DRAWS = {
+DRAWS: dict[Resampling | None, str] = {
     "bayesian": "draws of the Bayesian bootstrap",
     "empirical": "draws of the empirical bootstrap",
     "multiplier": "draws of the multiplier bootstrap",
@@ -64,7 +61,7 @@ def how_to_read(subject: Subject) -> str:
         "" if subject.no_verdict else "The band is purple where it excludes zero.",
         *(reversed(sides) if subject.labels else sides),
         "Under those are the distributions that are compared, and then the shares near the cutoff."
-        if subject.record.profile
+        if subject.record.diagnostics.running_plots
         else "The last panels show the distributions that are compared.",
         subject.definitions(),
     )
@@ -73,7 +70,11 @@ def how_to_read(subject: Subject) -> str:
 def methods(subject: Subject, *, version: str, formula: str | None) -> str:
     """A paragraph for a paper. The `formula` is that of the covariates, if they had one."""
     low, high = subject.quantile_range
-    weights, frequencies = subject.record.sampling.weights, subject.record.sampling.frequencies
+    estimation = replace(subject, formula=formula).words.method
+    weights, frequencies = (
+        subject.provenance.sampling.weights,
+        subject.provenance.sampling.frequencies,
+    )
     is_judged = subject.contrasts and not subject.no_verdict
     bands = (
         f"We inverted uniform confidence bands for the distribution "
@@ -96,11 +97,11 @@ def methods(subject: Subject, *, version: str, formula: str | None) -> str:
     if subject.is_binary:
         tests = "We tested for no difference by the score test of two shares."
     return paragraph(
-        _estimates(subject, formula),
+        f"We estimated the distribution function of {subject.what} {estimation}",
         f"Each row of the table counts as often as {frequencies} says." if frequencies else "",
         f"Rows are weighted by {weights}." if weights else "",
         bands,
-        refined if subject.inference == "refined" else "",
+        refined if subject.is_refined else "",
         _sampling_error(subject),
         tests if is_judged else "",
         _magnitudes(subject) if is_judged else "",
@@ -126,42 +127,33 @@ def _magnitudes(subject: Subject) -> str:
     return paragraph(
         f"We measured the size of a difference by {size}, with {intervals}.",
         several if count > 1 else "",
-        heterogeneity if subject.record.cells else "",
+        heterogeneity if subject.structure.subgroups else "",
     )
 
 
 def references(subject: Subject) -> list[str]:
     has_test = subject.contrasts and not (subject.no_verdict or subject.is_binary)
-    return sorted([*subject.wording.references, CITATION, *([ON_THE_TEST] if has_test else [])])
-
-
-def _estimates(subject: Subject, formula: str | None) -> str:
-    record = subject.record
-    name = MODELS.get(record.model or "", f"{record.model} distribution regression")
-    covariates = formula or series([*map(subject.names.in_sentence, record.covariates)], most=30)
-    how = subject.say(
-        subject.wording.method,
-        grid=f"at {len(subject.problem.thresholds):,} values",
-        model=f"{name} on {covariates or 'a constant'}"
-        if record.model
-        else "empirical frequencies",
-        averaged=f", averaged over the covariates of {subject.everyone}" if covariates else "",
-        definitions=subject.definitions(),
+    return sorted(
+        [
+            *subject.words.references,
+            *subject.method_words.references,
+            CITATION,
+            *([ON_THE_TEST] if has_test else []),
+        ]
     )
-    return f"We estimated the distribution function of {subject.what} {how}"
 
 
 def _sampling_error(subject: Subject) -> str:
-    record, sampling = subject.record, subject.record.sampling
-    draws = DRAWS.get(record.bootstrap or "", "draws from bootstrap weights that we supplied")
-    seed = "" if record.seed is None else f" (seed {record.seed})"
+    provenance, sampling = subject.provenance, subject.provenance.sampling
+    draws = DRAWS.get(provenance.bootstrap, "draws from bootstrap weights that we supplied")
+    seed = "" if provenance.seed is None else f" (seed {provenance.seed})"
     opening = f"Sampling error comes from {subject.draws:,} {draws}{seed}"
-    if record.bootstrap == "replicate-weight" and sampling.linearised:
+    if provenance.bootstrap == "replicate-weight" and sampling.linearised:
         return (
             f"{opening}. The model was not refitted under each set of replicate weights, but "
             "approximated to first order."
         )
-    if record.bootstrap == "replicate-weight" or record.bootstrap not in DRAWS:
+    if provenance.bootstrap == "replicate-weight" or provenance.bootstrap not in DRAWS:
         return f"{opening}."
     units = f"clusters of {series(sampling.clusters)}" if sampling.clusters else "rows"
     strata = f" within the strata of {sampling.strata}" if sampling.strata else ""

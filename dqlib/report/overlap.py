@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dqlib.record import Comparison
-from dqlib.report.phrases import brief
+from dqlib.diagnostics import OverlapPlot
 from dqlib.report.style import group_color, panels, plain
+from dqlib.words.phrases import brief
 
 MOST_GROUPS = 6
 HOW_TO_READ = (
@@ -21,7 +21,7 @@ HOW_TO_READ = (
 )
 
 
-def draw_overlap(comparisons: Sequence[Comparison]) -> Figure:
+def draw_overlap(comparisons: Sequence[OverlapPlot]) -> Figure:
     """A row of two panels for each fitted group, or for the least balanced ones if many."""
     comparisons = [
         each
@@ -37,14 +37,14 @@ def draw_overlap(comparisons: Sequence[Comparison]) -> Figure:
     return figure
 
 
-def _are_mirrored(first: Comparison, second: Comparison) -> bool:
+def _are_mirrored(first: OverlapPlot, second: OverlapPlot) -> bool:
     """Two groups that are each the other's rest need only one picture."""
     return all(
         np.isclose(gap, -second.balance.get(name, np.inf)) for name, gap in first.balance.items()
     )
 
 
-def _draw_chances(ax: Axes, comparison: Comparison) -> None:
+def _draw_chances(ax: Axes, comparison: OverlapPlot) -> None:
     group = brief(comparison.group, 40)
     edges = np.linspace(0, 1, len(comparison.members) + 1)
     sides = {
@@ -60,7 +60,7 @@ def _draw_chances(ax: Axes, comparison: Comparison) -> None:
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
-def _draw_balance(ax: Axes, comparison: Comparison) -> None:
+def _draw_balance(ax: Axes, comparison: OverlapPlot) -> None:
     gaps = np.array(list(comparison.balance.values()))
     reach = np.clip(1.15 * np.abs(gaps).max(), 0.5, 5)  # a covariate may copy the group
     places = np.arange(len(gaps))

@@ -18,9 +18,9 @@ from matplotlib.lines import Line2D
 from dqlib.bands.band import Band, ProbabilityBand, QuantileBand
 from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import GapBand
+from dqlib.bands.scale import Scale
 from dqlib.bands.steps import Array, stretches
 from dqlib.report.fonts import find_fonts
-from dqlib.report.phrases import brief
 from dqlib.report.style import (
     EFFECT_COLOR,
     group_color,
@@ -31,7 +31,7 @@ from dqlib.report.style import (
     points,
     set_ticks,
 )
-from dqlib.sample.rows import Scale
+from dqlib.words.phrases import brief
 
 #: A band with more values than this is drawn as an area: its holes would be too fine to see.
 MOST_LEVELS = 120

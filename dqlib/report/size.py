@@ -11,10 +11,10 @@ from dqlib.bands.band import Interval
 from dqlib.bands.binned import WHOLE, Range
 from dqlib.bands.magnitudes import EVEN, highest_known
 from dqlib.bands.quantities import Intervals
-from dqlib.report import phrases
-from dqlib.report.magnitudes import ROUGH
-from dqlib.report.phrases import capitalised, fixed, paragraph, percent, probability, series
+from dqlib.report.size_tables import ROUGH
 from dqlib.report.subject import Subject
+from dqlib.words import phrases
+from dqlib.words.phrases import capitalised, fixed, paragraph, percent, probability, series
 
 #: A value is common enough to speak of if it has this share, and so is a range of quantiles.
 SIZEABLE = 0.05
@@ -42,7 +42,7 @@ class Sizes:
     def of(cls, subject: Subject, *, as_mean: bool = False) -> "Sizes":
         magnitudes, span, cap = subject.magnitudes, subject.quantile_range, math.inf
         if subject.is_binary:
-            found = subject.effects_on_ones
+            found = subject.inferences.effects_on_ones
             return cls(subject, {name: _at(each, 0) for name, each in found.items()}, span)
         if subject.labels:
             found = magnitudes.superiority
@@ -101,7 +101,7 @@ class Sizes:
         if math.isnan(size.estimate):
             return (
                 "The overall size has no estimate, as too much of a distribution "
-                f"{subject.wording.unidentified}."
+                f"{subject.method_words.unidentified}."
             )
         estimate, interval = self.estimate(name), self.interval(name)
         if subject.is_binary:
@@ -129,7 +129,7 @@ class Sizes:
         if len(known) > 4:
             least, *_, most = sorted(known, key=lambda name: self.numbers[name].estimate)
             listed = f"from {told[least]} to {told[most]}"
-        adjusted = "adjusted " if self.subject.record.predicted else ""
+        adjusted = "adjusted " if self.subject.structure.predicted else ""
         if self.is_chance:
             return (
                 f"The {adjusted}chance of the higher answer in a random pair, {TIES}, is {listed}; "
@@ -139,18 +139,21 @@ class Sizes:
 
     def split(self) -> str:
         """The first effect, and the parts that add up to it."""
-        subject, wording = self.subject, self.subject.wording
+        subject, split = self.subject, self.subject.words.split
         whole = next(iter(self.numbers))
         total, part, *_ = self.numbers.values()
-        if self.is_chance or any(math.isnan(each.estimate) for each in self.numbers.values()):
+        if (
+            not split
+            or self.is_chance
+            or any(math.isnan(each.estimate) for each in self.numbers.values())
+        ):
             return self.sentence(whole)
         shown = {name: self.write(each.estimate) for name, each in self.numbers.items()}
         unit = "percentage points" if subject.is_binary else subject.unit
         interval = phrases.between(total, self.write, subject.interval)
         shown[whole] = paragraph(shown[whole], unit or "", f"({interval})")
         is_opposed = (total.lower > 0 > part.upper) or (total.upper < 0 < part.lower)
-        split = subject.say(wording.split, **shown)
-        return capitalised(f"{self.lead}{split}{subject.say(wording.opposed) * is_opposed}.")
+        return capitalised(f"{self.lead}{split(shown, is_opposed=is_opposed)}.")
 
 
 def _at(found: Intervals, place: int, less: float = 0) -> Interval:
@@ -228,7 +231,9 @@ def quantile_of_each(subject: Subject, at: float, keys: Collection[Any], *, of: 
     for key in keys:
         band = subject.bands.quantile[key].interval(at)
         is_known = at <= _reach(subject, key)
-        value = f"is {subject.value(band.estimate)}" if is_known else subject.wording.unidentified
+        value = (
+            f"is {subject.value(band.estimate)}" if is_known else subject.method_words.unidentified
+        )
         shown[key] = f"{value} ({phrases.between(band, subject.value, subject.band)})"
     return _each(subject, paragraph(_quantile(at), of and f"of {of}"), shown, verb="")
 
@@ -263,7 +268,7 @@ def unidentified(subject: Subject, keys: Collection[Any]) -> str:
     is_open = all(math.isinf(subject.bands.quantile[key].upper(high)) for key in short)
     return (
         f"Any quantile {', or '.join(starts)}{',' * (len(starts) > 1)} "
-        f"{subject.wording.unidentified}, so it has no estimate"
+        f"{subject.method_words.unidentified}, so it has no estimate"
         f"{', and its band has an open upper end' if is_open else ''}."
     )
 
@@ -288,8 +293,8 @@ def by_part(subject: Subject, name: str) -> str:
 
 def _lowest_value(subject: Subject) -> float | None:
     """The outcome's lowest value, if it is known. After `from_draws`, some may lie below."""
-    lowest = subject.record.observed.values[0]
-    is_known = subject.record.n_obs is not None or all(
+    lowest = subject.structure.observed.values[0]
+    is_known = subject.provenance.n_obs is not None or all(
         band.support.low >= lowest for band in subject.bands.quantile.values()
     )
     return lowest if is_known else None

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from dqlib.bands.scale import Scale
 from dqlib.bands.steps import Array
 from dqlib.report.fonts import TrueTypeFigure
-from dqlib.report.phrases import brief
-from dqlib.sample.rows import Scale
+from dqlib.words.phrases import brief
 
 PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7, 8, 6)]
 EFFECT_COLOR = "0.15"

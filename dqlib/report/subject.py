@@ -1,9 +1,8 @@
-"""What a report is about: a result's bands and tests, and what everything in them is called."""
+"""What a report is about: a result's numbers, and what everything in them is called."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from string import Template
 from typing import Any
 
 import numpy as np
@@ -12,42 +11,68 @@ from dqlib.bands.algorithm import JointBands, Problem
 from dqlib.bands.hypotheses import EffectTests
 from dqlib.bands.magnitudes import Magnitudes
 from dqlib.bands.overall import OverallTests
-from dqlib.bands.quantities import Intervals
-from dqlib.errors import InputError, Note, digits
-from dqlib.record import UNNAMED, Record, Wording
-from dqlib.report.labels import LONG, SHORT, Labels, check_labels, nameable
-from dqlib.report.phrases import brief, capitalised, fixed, paragraph, series
-from dqlib.sample.rows import Scale
-
-#: The codes of the warnings that put the finding itself in doubt, and not just the bands' width.
-#: A reader meets these before the verdict.
-UNDERMINING = (
-    *("non-answers", "code-as-amount", "order", "aggregated", "unused-weight"),  # misread columns
-    *("poor-overlap", "misfit", "extrapolation", "failed-placebo"),
-    *("weak-first-stage", "reversed-jump", "not-a-distribution", "falling", "off-centre"),
-    *("doubtful-order", "empty-cell", "few-values"),
-)
-#: The code of a warning that stands in place of the verdict.
-NO_VERDICT = "no-verdict"
-#: Stands for an outcome that has no name.
-ANY = "the outcome"
+from dqlib.bands.scale import Scale
+from dqlib.errors import InputError, digits
+from dqlib.inferences import Inferences
+from dqlib.notes import CAUTION, DOUBT, NO_VERDICT, Note, with_severity
+from dqlib.record import Provenance, Record, Structure
+from dqlib.words.labels import LONG, SHORT, Labels, check_labels
+from dqlib.words.phrases import brief, capitalised, fixed, paragraph, series
+from dqlib.words.vocabulary import ANY, MethodWords, Vocabulary, Words
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Subject:
-    """The names come from the user's data, and the phrases from the analysis's `Wording`."""
+    """The names come from the user's data, and the phrases from the design and the method."""
 
-    problem: Problem
-    inference: str
-    level: float
-    bands: JointBands
-    tests: EffectTests
-    magnitudes: Magnitudes
-    overall: OverallTests
+    inferences: Inferences
     record: Record
     warnings: Sequence[Note]
     unit: str | None = None
     given_labels: Mapping[Any, str] = field(default_factory=dict)
+    formula: str | None = None  # of the covariates, if the words are to quote it
+
+    # Short ways to what the sentences are about.
+
+    @property
+    def structure(self) -> Structure:
+        return self.record.structure
+
+    @property
+    def provenance(self) -> Provenance:
+        return self.record.provenance
+
+    @property
+    def problem(self) -> Problem:
+        return self.inferences.problem
+
+    @property
+    def bands(self) -> JointBands:
+        return self.inferences.bands
+
+    @property
+    def tests(self) -> EffectTests:
+        return self.inferences.tests
+
+    @property
+    def magnitudes(self) -> Magnitudes:
+        return self.inferences.magnitudes
+
+    @property
+    def overall(self) -> OverallTests:
+        return self.inferences.overall
+
+    @property
+    def is_binary(self) -> bool:
+        return self.inferences.is_binary
+
+    @property
+    def level(self) -> float:
+        return self.inferences.options.level
+
+    @property
+    def is_refined(self) -> bool:
+        return self.inferences.options.inference == "refined"
 
     def in_unit(self, unit: str | None) -> "Subject":
         if not isinstance(unit, str | None):
@@ -56,31 +81,33 @@ class Subject:
 
     def labelled(self, labels: Any, *, beside: Collection["Subject"] = ()) -> "Subject":
         """With the option `labels`, whose keys may also name what is in the results `beside` it."""
-        names = [nameable(each.record, each.problem.estimates) for each in (self, *beside)]
+        names = [each.record.nameable(each.problem.estimates) for each in (self, *beside)]
         known = dict.fromkeys(name for some in names for name in some)
         return replace(self, given_labels=check_labels(labels, known))
 
     @property
     def names(self) -> Labels:
-        return Labels(self.given_labels, self.record.variable_labels)
+        return Labels(self.given_labels, self.provenance.variable_labels)
 
     @property
     def no_verdict(self) -> str:
         """Why nothing may be claimed of a difference, and no p-value shown; or else nothing."""
-        return paragraph(*(each for each in self.warnings if each.code == NO_VERDICT))
+        return paragraph(*with_severity(self.warnings, NO_VERDICT))
 
     @property
     def doubts(self) -> list[Note]:
         """The warnings that come before the verdict."""
-        return [each for each in self.warnings if each.code in UNDERMINING]
+        return with_severity(self.warnings, DOUBT)
+
+    @property
+    def in_doubt(self) -> str:
+        """Their headings, where there is no room for more; or nothing."""
+        headings = dict.fromkeys(each.heading for each in self.doubts)
+        return "Warning: " * bool(headings) + paragraph(*(f"{each}." for each in headings))
 
     @property
     def other_warnings(self) -> list[Note]:
-        return [each for each in self.warnings if each.code not in (*UNDERMINING, NO_VERDICT)]
-
-    @property
-    def wording(self) -> Wording:
-        return self.record.wording
+        return with_severity(self.warnings, CAUTION)
 
     @property
     def contrasts(self) -> Mapping[str, tuple[Any, Any]]:
@@ -92,7 +119,7 @@ class Subject:
 
     @property
     def draws(self) -> int:
-        return len(next(iter(self.problem.draws.values())))
+        return self.problem.n_draws
 
     @property
     def band(self) -> str:
@@ -106,8 +133,10 @@ class Subject:
 
     @property
     def outcome(self) -> str:
-        name = str(self.record.scale.outcome)
-        return self.names.column(name) if self.record.n_obs or name in self.given_labels else ANY
+        name = str(self.structure.scale.outcome)
+        return (
+            self.names.column(name) if self.provenance.n_obs or name in self.given_labels else ANY
+        )
 
     @property
     def measure(self) -> str:
@@ -117,12 +146,12 @@ class Subject:
     @property
     def what(self) -> str:
         """The outcome, as it stands in a sentence."""
-        return self.say("$outcome")
+        return ANY if self.outcome == ANY else self.vocabulary.column(self.structure.scale.outcome)
 
     @property
     def measured(self) -> str:
         """The same with its unit."""
-        return self.say("$measure")
+        return self._with_unit(self.what)
 
     @property
     def briefly(self) -> str:
@@ -133,14 +162,9 @@ class Subject:
         named = "the value" if self.briefly == ANY else f"{self.what} ="
         return f"share with {named} {self.value(value)}"
 
-    @property
-    def _higher(self) -> float:
-        """The higher of two values."""
-        return 1 if self.labels else float(self.record.observed.values[-1])
-
     def share_of_ones(self, *, again: bool = False) -> str:
         """The share with the higher of two values. A long label is not said `again`."""
-        share = self.share_with(self._higher)
+        share = self.share_with(self.inferences.higher_value)
         return share if again or self.briefly == self.what else f"{share} for {self.what}"
 
     @property
@@ -156,33 +180,7 @@ class Subject:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return self.record.scale.labels
-
-    @property
-    def is_binary(self) -> bool:
-        """Whether the outcome has two values, so that the share of the higher one says it all."""
-        values = range(len(self.labels)) if self.labels else self.record.observed.values
-        thresholds = self.problem.thresholds
-        if len(values) != 2 or not np.any((values[0] <= thresholds) & (thresholds < values[1])):
-            return False
-        is_seen = bool(self.record.n_obs) and not self.record.parametric
-        is_whole = all(band.estimate(values[1]) > 1 - 1e-6 for band in self.bands.cdf.values())
-        return is_whole and (is_seen or list(values) == [0, 1])
-
-    @property
-    def effects_on_ones(self) -> dict[str, Intervals]:
-        """For an outcome with two values, each effect on the share with the higher one."""
-        place = np.searchsorted(self.problem.thresholds, self._higher) - 1
-        return self.magnitudes.shares_above(int(place))
-
-    @property
-    def compared_ranges(self) -> list[tuple[float, float]]:
-        """The ranges over which subgroups are compared.
-
-        With two values, one and the same difference in shares lies at other quantiles where the
-        shares are higher. Only its average over all of them is that difference.
-        """
-        return [(0.0, 1.0)] if self.is_binary else self.magnitudes.usual_ranges
+        return self.structure.scale.labels
 
     @property
     def compared_parts(self) -> str:
@@ -216,8 +214,8 @@ class Subject:
         """One of the outcome's values, as it stands in a sentence."""
         if not self.labels:
             return fixed(value, self.decimals)
-        label = self.record.scale.label(value)
-        return f'"{label}"' if self.record.scale.has_label(value) else f"{label} (off the scale)"
+        label = self.structure.scale.label(value)
+        return f'"{label}"' if self.structure.scale.has_label(value) else f"{label} (off the scale)"
 
     def amount(self, size: float) -> str:
         """The size of a difference between two of the outcome's values."""
@@ -225,86 +223,71 @@ class Subject:
             return f"{digits(size)} {'category' if size == 1 else 'categories'}"
         return fixed(size, self.decimals)
 
-    # The analysis, in its own words.
+    # The design and the method, in their own words.
 
-    def say(self, template: str, **more: Any) -> str:
-        """One of the `Wording`'s templates as part of a sentence. What is filled in stays as is."""
-        return Template(template).safe_substitute(self._fillings(self.names.in_sentence), **more)
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        opening = f"Quantiles of {self.outcome}"
+        if self.is_binary:
+            opening = f"Share with {self.outcome} = {self.value(self.inferences.higher_value)}"
+        sample = "the whole subset" if self.provenance.subset else "the whole sample"
+        return Vocabulary(
+            labels=self.names,
+            outcome=self.outcome,
+            subject=opening,
+            grouping=self.structure.grouping,
+            groups=self._groups,
+            contrasts=self.contrasts,
+            covariates=self.provenance.covariates,
+            formula=self.formula,
+            sample="the trimmed sample" if self._is_trimmed else sample,
+            grid=f"at {len(self.problem.thresholds):,} values",
+        )
 
-    def _head(self, template: str, **more: Any) -> str:
-        """One of the templates as a heading, in which no label needs quotation marks."""
-        return Template(template).safe_substitute(self._fillings(self.names.column), **more)
+    @cached_property
+    def method_words(self) -> MethodWords:
+        return self.provenance.method.words(self.vocabulary)
 
-    def _fillings(self, called: Callable[[str], str]) -> dict[str, Any]:
-        record = self.record
-        covariates = [called(name) for name in record.covariates]
-        few = series(covariates)
-        if len(covariates) > 4 or (len(covariates) > 1 and len(few) > 2 * LONG):
-            few = f"values of {len(covariates)} covariates"
-        outcome = ANY if self.outcome == ANY else called(str(record.scale.outcome))
-        first, second = next(iter(self.contrasts.values()), ("", ""))
-        moves = [
-            f"{called(name)} {'lowered' if amount < 0 else 'raised'} by {abs(amount):g}"
-            for name, amount in record.shift.items()
-        ]
-        return {
-            **{role: called(name) for role, name in record.roles.items()},
-            **record.terms,
-            "outcome": outcome,
-            "measure": self._with_unit(outcome),
-            "first": self.names.group(first),
-            "second": self.names.group(second),
-            "first_group": self.mention(first),
-            "second_group": self.mention(second),
-            "moves": series(moves) or "the covariates shifted",
-            "covariates": few,
-            "given_covariates": ", given the covariates" if covariates else "",
-            "listed_covariates": ""
-            if tuple(record.covariates) in ((), UNNAMED)
-            else f" ({series(covariates)})",
-        }
+    @cached_property
+    def words(self) -> Words:
+        return self.provenance.design.words(self.vocabulary, self.method_words)
 
     @property
-    def _grouping(self) -> str | None:
-        """The column whose values name the distributions."""
-        if self.problem.estimates.keys() <= self.wording.headings.keys():
-            return None
-        return self.record.roles.get("group") or self.record.roles.get("treatment")
+    def model(self) -> str:
+        """The name of the model or the link, if there is one."""
+        return self.method_words.model or self.words.model
+
+    @property
+    def population(self) -> str:
+        """Whom the result is about, if not everyone."""
+        return paragraph(self.words.population, self.provenance.population)
 
     @property
     def group(self) -> str | None:
-        """The heading of that column."""
-        return self._grouping and self.names.column(self._grouping)
+        """The heading of the column whose values name the distributions."""
+        return self.structure.grouping and self.names.column(self.structure.grouping)
 
     @property
     def title(self) -> str:
-        template, ones = self.wording.title, ""
-        if self.is_binary:
-            template = template.replace("Quantiles of $outcome", "Share with $outcome = $ones")
-            ones = self.value(self._higher)
-        title = self._head(template, ones=ones)
-        return f"{title} ({self.record.subset})" if self.record.subset else title
+        title, subset = self.words.title + self.method_words.in_title, self.provenance.subset
+        return f"{title} ({subset})" if subset else title
 
     def scope(self) -> str:
         """Who is compared, and with what held equal, as the opening of a sentence."""
-        record = self.record
-        subset = f"within the subset ({record.subset})" if record.subset else ""
-        adjusted = self.say(self.wording.adjusted) if record.covariates else ""
-        if adjusted and record.over is not None:
-            adjusted += f" as they are {self.place(self._over)}"
+        subset = f"within the subset ({self.provenance.subset})" if self.provenance.subset else ""
         # Other sentences name these groups without their column, whose label is too long.
-        columns = filter(None, [self._grouping, record.roles.get("subgroup")])
+        columns = filter(None, [self.structure.grouping, self.structure.subgrouping])
         long = [each for each in map(self.names.in_sentence, columns) if len(each) > SHORT]
         grouped = f"with groups defined by {' and by '.join(long)}" if long else ""
         trimmed = "in the trimmed sample" if self._is_trimmed else ""
-        phrases = filter(None, [subset, trimmed, grouped, self.say(self.wording.scope), adjusted])
+        phrases = filter(None, [subset, trimmed, grouped, self.words.scope, self.words.adjusted])
         return "".join(f"{phrase}, " for phrase in phrases)
 
     def distribution(self, key: Any) -> str:
         """The heading of a distribution."""
-        if key in self.wording.headings:
-            return self.given_labels.get(key) or self._head(self.wording.headings[key])
-        group, within = self.record.cells.get(key, (key, None))
+        if key in self.words.headings:
+            return self.given_labels.get(key) or self.words.headings[key]
+        group, within = self.structure.subgroups.get(key, (key, None))
         heading = self.names.group(group)
         if self.group and len(self.group) <= LONG and group not in self.given_labels:
             heading = f"{self.group} = {group}"
@@ -312,7 +295,7 @@ class Subject:
 
     def subgroup(self, within: str) -> str:
         """The heading of a subgroup."""
-        column = self.names.column(self.record.roles["subgroup"])
+        column = self.names.column(str(self.structure.subgrouping))
         usual = f"{column} = {within}" if len(column) <= LONG else within
         return self._subgroup_label(within) or usual
 
@@ -327,39 +310,31 @@ class Subject:
             return ""
         if label := self._subgroup_label(within):
             return f"among {label}"
-        column = self.say("$subgroup")
+        column = self.vocabulary.column(self.structure.subgrouping)
         return (
             f"where {column} = {within}" if len(column) <= SHORT else f'in the subgroup "{within}"'
         )
 
     def subgroup_of(self, name: str) -> str | None:
         """The subgroup in which an effect lies, if there are any."""
-        cell = self.record.cells.get(self.contrasts[name][0])
+        cell = self.structure.subgroups.get(self.contrasts[name][0])
         return cell[1] if cell else None
 
     def _group_of(self, key: Any) -> Any:
-        return self.record.cells[key][0] if key in self.record.cells else key
+        return self.structure.subgroups[key][0] if key in self.structure.subgroups else key
 
     @property
     def _groups(self) -> list[Any]:
         return [*map(self._group_of, self.problem.estimates)]
 
     def mention(self, key: Any) -> str:
-        """A group in a sentence. The user's label, and a long one, need no column's name."""
-        key = self._group_of(key)
-        if key in self.given_labels:
-            return self.given_labels[key]
-        if not self._grouping or len(str(key)) > LONG / 2:
-            return f'"{key}"'
-        column = self.names.in_sentence(self._grouping)
-        if len(column) <= SHORT:
-            return f"{column} = {key}"
-        return f"group {key}" if str(key).isdecimal() else f'"{key}"'
+        """A group in a sentence."""
+        return self.vocabulary.group(self._group_of(key))
 
     def place(self, key: Any) -> str:
         """A distribution in a sentence, as in "the median is 2 for insured = yes"."""
-        if key in self.wording.places and key not in self.given_labels:
-            return self.say(self.wording.places[key])
+        if key in self.words.places and key not in self.given_labels:
+            return self.words.places[key]
         return f"for {self.mention(key)}"
 
     def places(self, name: str) -> tuple[str, str]:
@@ -372,58 +347,40 @@ class Subject:
         groups = map(self._group_of, self.contrasts[name])
         first, second = (brief(self.names.group(key), longest) for key in groups)
         group = self.group and brief(self.group, longest)
-        usual = "$group: $first minus $second" if group else "$first minus $second"
-        heading = self._head(
-            self.wording.effects.get(name, usual), group=group, first=first, second=second
-        )
+        usual = f"{group}: {first} minus {second}" if group else f"{first} minus {second}"
+        heading = self.words.effects.get(name, usual)
         within = self.subgroup_of(name)
         return heading if within is None else f"{heading} | {brief(self.subgroup(within), longest)}"
 
     def definitions(self, keys: Collection[Any] | None = None) -> str:
         """What those distributions are that are not observed: all of them, or those in `keys`."""
-        defined = self.wording.definitions
-        return paragraph(
-            *(self.say(defined[key]) for key in defined if keys is None or key in keys)
-        )
+        defined = self.words.definitions
+        return paragraph(*(defined[key] for key in defined if keys is None or key in keys))
 
     # Which distributions a model predicts, and for whom.
 
     @property
-    def _over(self) -> Any:
-        return next(key for key in self._groups if str(key) == self.record.over)
-
-    @property
     def _is_trimmed(self) -> bool:
-        return any(note.code == "trimmed" for note in self.record.warnings)
-
-    @property
-    def everyone(self) -> str:
-        """Those whose covariates the predictions are averaged over."""
-        if self.record.over is not None:
-            return self.mention(self._over) + (" in each subgroup" if self.record.cells else "")
-        if self.record.cells:
-            return "each subgroup"
-        if self._is_trimmed:
-            return "the trimmed sample"
-        return "the whole subset" if self.record.subset else "the whole sample"
+        return self.record.diagnostics.has("trimmed")
 
     def is_adjusted(self, key: Any) -> bool:
-        return key in self.record.predicted
+        return key in self.structure.predicted
 
     @property
     def adjustment(self) -> str:
         """What a predicted distribution is, as in "adjusted to the covariates of ..."."""
-        if not self.record.covariates:
-            return f"adjusted to fit the {self.record.model} model".replace("poisson", "Poisson")
-        return self.say(self.wording.predicted, everyone=self.everyone)
+        if not self.provenance.covariates:
+            return f"adjusted to fit the {self.model} model".replace("poisson", "Poisson")
+        return self.words.predicted or f"adjusted to the covariates of {self.vocabulary.sample}"
 
     @property
     def adjustment_note(self) -> str:
         """A sentence for a figure or a table; or nothing, if every distribution is observed."""
-        predicted = self.record.predicted
+        predicted = self.structure.predicted
         if not predicted:
             return ""
+        what = f"{self.method_words.adjusted_values}, {self.adjustment}"
         if len(predicted) == len(self.problem.estimates):
-            return f"The distributions are a model's predictions, {self.adjustment}."
+            return f"The distributions are {what}."
         which = series(list(dict.fromkeys(map(self.place, predicted))))
-        return capitalised(f"{which}, the values are a model's predictions, {self.adjustment}.")
+        return capitalised(f"{which}, the values are {what}.")

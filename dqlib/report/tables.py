@@ -8,11 +8,11 @@ import numpy as np
 
 from dqlib.bands.band import Band
 from dqlib.bands.hypotheses import Decision, Decisions, GapBand
+from dqlib.bands.scale import Scale
 from dqlib.bands.steps import Array
 from dqlib.report.layout import Table
-from dqlib.report.phrases import fixed, p_bound, paragraph
 from dqlib.report.subject import Subject
-from dqlib.sample.rows import Scale
+from dqlib.words.phrases import fixed, p_bound, paragraph
 
 #: Other categories go by their numbers, since a cell names three, with a comma and brackets.
 SHORT_LABEL = re.compile(r"[^,\[\]]{1,10}")
@@ -187,7 +187,7 @@ def hypothesis_table(subject: Subject) -> Table:
         )
     if any(tests["constant"].reject for tests in direct.values()):
         note += " A floor, or an outcome that moves in steps, can alone reject the same difference."
-    if subject.inference == "paper":
+    if not subject.is_refined:
         columns.append(("From the band", "p-value", cells(subject.tests.off_the_band, p_value)))
         note += (
             " The direct test compares the distribution functions. The last column asks whether "

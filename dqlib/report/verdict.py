@@ -13,10 +13,10 @@ from dqlib.bands.binned import WHOLE, Range
 from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import direct_tests
 from dqlib.bands.steps import stretches
-from dqlib.report.magnitudes import long_tails
-from dqlib.report.phrases import capitalised, p_text, series
 from dqlib.report.size import SIZEABLE, Sizes, ended_by_the_end, gap_at
+from dqlib.report.size_tables import long_tails
 from dqlib.report.subject import Subject
+from dqlib.words.phrases import capitalised, p_text, series
 
 #: With a smaller p-value against one direction, the distributions may well cross.
 NO_SIGN_AGAINST = 0.3
@@ -44,7 +44,7 @@ def sizes_behind(subject: Subject) -> Sizes:
     )
     if not is_about_means or subject.overall.span != WHOLE:
         return usual
-    has_long_tail = long_tails(subject, list(subject.problem.estimates))
+    has_long_tail = long_tails(subject.inferences, list(subject.problem.estimates))
     return usual if has_long_tail else Sizes.of(subject, as_mean=True)
 
 
@@ -115,8 +115,8 @@ def whether_each(sizes: Sizes, called: Mapping[str, str], shared: str) -> str:
 
 def heterogeneity(subject: Subject) -> str:
     """Only this test can show that subgroups differ; their separate verdicts cannot."""
-    families = subject.record.effects_by_subgroup
-    ranges = subject.compared_ranges
+    families = subject.structure.effects_by_subgroup
+    ranges = subject.inferences.compared_ranges
     scale = ", counted in categories," if subject.labels and not subject.is_binary else ""
     part = "" if subject.is_binary else " in some part of the distribution"
     told: list[str] = []
@@ -265,7 +265,7 @@ def _free_range(subject: Subject, name: str) -> tuple[list[float], Range]:
     start, end = subject.quantile_range
     effect = subject.bands.effects[name]
     cdfs = [subject.bands.cdf[key] for key in subject.contrasts[name]]
-    values = subject.record.observed.values
+    values = subject.structure.observed.values
     bottoms = [float(band.estimate(start)) for band in (effect.first, effect.second)]
     tops = [float(band.estimate(end)) for band in (effect.first, effect.second)]
     stuck_at = []

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.errors import Note
+from dqlib.choices import Resampling
 from dqlib.estimators.interface import HEAVY, TRACE, Estimates, Estimator
+from dqlib.notes import Note
 from dqlib.parallel import map_blocks, single_threaded
 
 #: The numbers in one block's weights: the aim, and the bound on the memory of a worker.
@@ -24,15 +25,15 @@ SMALL_BLOCKS = 40
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bootstrap:
-    """Independent weights for units: clusters, single rows, or pools of identical rows."""
+    """Independent weights for units: clusters, single rows, or identical rows that are merged."""
 
-    scheme: str
+    scheme: Resampling
     unit: Array  # of each row
     n_units: int
     refits: int  # the sets of weights
     seed: int | None
     linearised: bool = False  # a model may approximate each refit, as in the multiplier bootstrap
-    pool_sizes: Array | None = None
+    unit_sizes: Array | None = None
 
     def run(
         self, estimator: Estimator, *, n_jobs: int, progress: bool
@@ -77,16 +78,16 @@ class Bootstrap:
         return np.ascontiguousarray(drawn.T)
 
     @cached_property
-    def _is_pooled(self) -> bool:
-        """Gamma weights of pools of one row are exponential weights, which are twice as quick."""
-        sizes = self.pool_sizes
+    def _is_merged(self) -> bool:
+        """Gamma weights of single rows are exponential weights, which are twice as quick."""
+        sizes = self.unit_sizes
         return sizes is not None and (self.scheme == "empirical" or sizes.max() > 1)
 
     def _draw(self, number: int) -> Array:
         rng = self._stream(number)
-        sizes, n = self.pool_sizes, self.n_units
-        if sizes is not None and self._is_pooled:
-            return pooled_weights(rng, sizes, self.scheme) / sizes
+        sizes, n = self.unit_sizes, self.n_units
+        if sizes is not None and self._is_merged:
+            return merged_weights(rng, sizes, self.scheme) / sizes
         if self.scheme == "empirical":
             return np.bincount(rng.integers(n, size=n), minlength=n)
         return rng.standard_exponential(n)
@@ -112,14 +113,15 @@ class Bootstrap:
         """What the resampling scheme itself allows a variance that rests on these `rows`."""
         return np.inf
 
-    def shortfall(self, units: float) -> float:
+    def small_sample_correction(self, units: float) -> float:
         """The variance of a mean of so many units, over that which its draws show on average."""
         units = max(units, 2)
         return (units if self.scheme == "empirical" else units + 1) / (units - 1)
 
     def fingerprint(self, *rows: Array) -> str:
         """Equal for two fits that give the same weights to the same `rows`."""
-        family = "bayesian" if self.linearised else self.scheme
+        # Saved fingerprints know an array of weights by another name.
+        family = "bayesian" if self.linearised else self.scheme.replace("array", "replicate")
         digest = hashlib.sha256(f"{family} {self.seed} {self.refits}".encode())
         for part in (*rows, self.unit, *self._identity()):
             digest.update(np.ascontiguousarray(part, dtype="<f8").tobytes())
@@ -127,8 +129,8 @@ class Bootstrap:
 
     def _identity(self) -> Iterator[Array]:
         """What decides the draws, besides the units, the scheme and the seed."""
-        if self.pool_sizes is not None and self.pool_sizes.sum() > len(self.unit):
-            yield self.pool_sizes  # they are frequencies, and do not follow from the units
+        if self.unit_sizes is not None and self.unit_sizes.sum() > len(self.unit):
+            yield self.unit_sizes  # they are frequencies, and do not follow from the units
 
     def _trouble(self, estimate: Estimates, blocks: list[Estimates]) -> Iterator[Note]:
         failed = sum(block.failed for block in blocks)
@@ -171,8 +173,10 @@ class DrawBlock:
         return self.estimator(self.bootstrap.weights(block))
 
 
-def pooled_weights(rng: np.random.Generator, sizes: Array, scheme: str = "bayesian") -> Array:
-    """The total weight of each pool of rows: m exponentials sum to one Gamma(m) variable."""
+def merged_weights(
+    rng: np.random.Generator, sizes: Array, scheme: Resampling = "bayesian"
+) -> Array:
+    """The total weight of each unit of merged rows: m exponentials sum to one Gamma(m) variable."""
     if scheme == "empirical":
         return rng.multinomial(sizes.sum(), sizes / sizes.sum())
     return rng.standard_gamma(sizes)

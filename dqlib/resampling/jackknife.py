@@ -40,13 +40,13 @@ def jackknife(survey: Survey, arms: list[Array], *, draws: int, seed: int | None
     n_strata, present = len(survey.sampled), len(survey.stratum)
     count = int(min(GROUPS, survey.sampled.sum()))
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
-    # The absent clusters come last: one by one, or as one pool for each stratum.
-    absent = np.arange(n_strata) if survey.is_pooled else np.repeat(range(n_strata), survey.absent)
+    # The absent clusters come last: one by one, or merged into one for each stratum.
+    absent = np.arange(n_strata) if survey.is_merged else np.repeat(range(n_strata), survey.absent)
     stratum = np.append(survey.stratum, absent)
     kind = _spread_by(survey, arms, len(stratum))
-    if survey.is_pooled:
+    if survey.is_merged:
         sizes = np.append(survey.sizes, survey.absent)
-        holder, group, dealt = _deal_pools(stratum, kind, sizes, count, rng)
+        holder, group, dealt = _deal_merged(stratum, kind, sizes, count, rng)
     else:
         holder, dealt = np.arange(len(stratum)), np.ones(len(stratum))
         group = _deal(stratum, kind, count, rng)
@@ -56,7 +56,7 @@ def jackknife(survey: Survey, arms: list[Array], *, draws: int, seed: int | None
     slots, place = np.unique(slot, return_inverse=True)
     check_size("Strata x groups x groups", len(slots) * count, MAX_WORKING, "Merge some strata.")
     factors, scale = _factors(members, *np.divmod(slots, count))
-    if survey.is_pooled:  # a row is spread over the slots, and gets the mean of their weights
+    if survey.is_merged:  # a row is spread over the slots, and gets the mean of their weights
         unit, shares = survey.unit, sparse.csr_array((dealt / sizes[holder], (holder, place)))
     else:
         unit, shares = place[survey.unit], sparse.eye_array(len(slots), format="csr")
@@ -101,25 +101,25 @@ def _deal(stratum: Array, kind: Array, count: int, rng: np.random.Generator) -> 
     return group
 
 
-def _deal_pools(
+def _deal_merged(
     stratum: Array, kind: Array, sizes: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """`_deal` for pools of many observations: a pool, a group, and how many of it go there."""
+    """`_deal` for units of many observations: a unit, a group, and how many of it go there."""
     check_size("The number of observations", sizes.sum(), MAX_DEALT, "Use the default bootstrap.")
     check_size("Rows x groups", len(sizes) * count, MAX_WORKING, "Use the default bootstrap.")
     dealt, done = np.zeros((len(sizes), count), dtype=np.int64), 0
     order = np.lexsort((kind, stratum))
     starts = np.flatnonzero(np.diff(stratum[order]) | np.diff(kind[order])) + 1
-    for pools in np.split(order, starts):
-        left = sizes[pools].copy()
+    for merged in np.split(order, starts):
+        left = sizes[merged].copy()
         rounds, extra = divmod(int(left.sum()), count)
         hands = rounds + ((np.arange(count) - done) % count < extra)
         done += extra
         for group in np.flatnonzero(hands):
-            dealt[pools, group] = rng.multivariate_hypergeometric(left, hands[group])
-            left -= dealt[pools, group]
-    pool, hand = np.nonzero(dealt)
-    return pool, hand, dealt[pool, hand]
+            dealt[merged, group] = rng.multivariate_hypergeometric(left, hands[group])
+            left -= dealt[merged, group]
+    holder, hand = np.nonzero(dealt)
+    return holder, hand, dealt[holder, hand]
 
 
 def _factors(members: Array, stratum: Array, group: Array) -> tuple[Array, float]:

@@ -57,7 +57,7 @@ class Replicates(Bootstrap):
         mixed = exact_normals(self.mixtures, self.refits, self.seed) @ (values[1:] - estimate)
         return np.vstack([estimate, estimate + np.sqrt(self.scale) * mixed])
 
-    def shortfall(self, units: float) -> float:
+    def small_sample_correction(self, units: float) -> float:
         return 1.0
 
     def _identity(self) -> Iterator[Array]:

@@ -26,12 +26,12 @@ class Survey:
     stratum: Array  # of each unit that holds a row of the sample
     sampled: Array  # the number of units in each stratum, with those that hold no row of the sample
     frequencies: Array | None = None  # the observations in each row of the sample
-    is_pooled: bool = False  # those were sampled one by one, so a unit here stands for several
+    is_merged: bool = False  # those were sampled one by one, so a unit here stands for several
 
     @property
     def sizes(self) -> Array:
         """The sampled units that each unit here stands for."""
-        if self.is_pooled and self.frequencies is not None:
+        if self.is_merged and self.frequencies is not None:
             return self.frequencies
         return np.broadcast_to(1, len(self.stratum))
 
@@ -68,7 +68,7 @@ class Stratified(Bootstrap):
 
     def _identity(self) -> Iterator[Array]:
         yield from (self.survey.stratum, self.survey.sampled)
-        if self.survey.is_pooled:
+        if self.survey.is_merged:
             yield self.survey.sizes
 
 
@@ -83,7 +83,7 @@ class RaoWu(Stratified):
         rng, sampled = self._stream(number), self.survey.sampled
         present = sampled - self.survey.absent
         picks = rng.binomial(sampled - 1, present / sampled)  # the others fall on absent units
-        if self.survey.is_pooled:
+        if self.survey.is_merged:
             counts = self._shared_out(rng, picks)
         else:
             starts = np.repeat(present.cumsum() - present, picks)

@@ -1,4 +1,4 @@
-"""Covariates, given as a formula or as a list of columns, to a sparse design matrix."""
+"""Covariates, given as a formula or as a list of columns, to a sparse model matrix."""
 
 import ast
 import inspect
@@ -20,7 +20,7 @@ from scipy import sparse
 
 from dqlib.bands.steps import Array
 from dqlib.errors import InputError, check_size, listing
-from dqlib.estimators.cells import Design
+from dqlib.estimators.patterns import ModelMatrix
 from dqlib.limits import MAX_COLUMNS, MAX_STORED, MAX_WORKING
 from dqlib.names import fold, resolve
 from dqlib.sample import columns, splines, syntax
@@ -53,18 +53,20 @@ class Covariates:
         syntax.refuse_lost_squares(covariates, is_own_square=is_dummy)
         return cls(formula, sources, False)
 
-    def design(
+    def model_matrix(
         self,
         frame: pd.DataFrame,
         shift: Mapping[Any, float] | None = None,
         frequencies: Array | None = None,
-    ) -> Design:
-        """The design of complete rows and, through the same transforms, of the shifted rows."""
+    ) -> ModelMatrix:
+        """The matrix of complete rows and, through the same transforms, of the shifted rows."""
         if frequencies is not None:
             # A median or a spline's knots are those of the observations, so the rows are repeated.
             thinning = min(1, REPEATED_ROWS / frequencies.sum())
             repeats = np.maximum(np.rint(frequencies * thinning), 1).astype(int)
-            repeated = self.design(frame.iloc[np.repeat(np.arange(len(frame)), repeats)], shift)
+            repeated = self.model_matrix(
+                frame.iloc[np.repeat(np.arange(len(frame)), repeats)], shift
+            )
             first = repeats.cumsum() - repeats
             moved_rows = None if repeated.shifted is None else repeated.shifted[first]
             return replace(repeated, matrix=repeated.matrix[first], shifted=moved_rows)
@@ -77,7 +79,7 @@ class Covariates:
         names = ["constant", *map(self._readable, spec.column_names)]
         terms = ["constant"]
         terms += [self._readable(term) for term, at in spec.term_indices.items() for _ in at]
-        check_size("The number of design columns", len(names), MAX_COLUMNS, ID_ADVICE)
+        check_size("The number of columns in the model", len(names), MAX_COLUMNS, ID_ADVICE)
         matrix, shifted = _finished(built, names, frame, ""), None
         if shift:
             moved = {n: table[n] + shift[c] for n, c in self.sources.items() if c in shift}
@@ -92,7 +94,9 @@ class Covariates:
                     "A term uses a statistic of its whole column, such as x.mean(), which would "
                     "move with the shift and undo it. Use center(), scale() or a fixed number."
                 )
-        return Design(matrix, shifted, names, terms, list(dict.fromkeys(self.sources.values())))
+        return ModelMatrix(
+            matrix, shifted, names, terms, list(dict.fromkeys(self.sources.values()))
+        )
 
     def _readable(self, name: Any) -> str:
         if not self.aliased:
@@ -139,11 +143,11 @@ class Covariates:
         return _count_categories(source)
 
     def _check_size(self, table: pd.DataFrame, frame: pd.DataFrame) -> None:
-        """Refuse an id, a stray word or a vast interaction before the design is built."""
+        """Refuse an id, a stray word or a vast interaction before the matrix is built."""
         width = 0
         for term in self.formula:
             width += math.prod(self._levels(factor, table, frame) for factor in term.factors)
-            what = f"With the term {self._readable(term)!r}, the number of design columns"
+            what = f"With the term {self._readable(term)!r}, the number of columns in the model"
             check_size(what, width, MAX_COLUMNS, "Use fewer terms or categories.")
         size = len(table) * len(self.formula)
         check_size("Rows x terms", size, MAX_WORKING, "Use fewer covariates or rows.")
@@ -176,7 +180,7 @@ def _as_list(covariates: Any) -> Iterable[Any]:
 
 
 def _is_dummy(column: pd.Series) -> bool:
-    """Whether a column enters the design as zeros and ones, so that its square adds nothing."""
+    """Whether a column enters the model as zeros and ones, so that its square adds nothing."""
     return not columns.is_numeric(column) or bool(column.dropna().isin([0, 1]).all())
 
 
@@ -207,7 +211,7 @@ def _bounded(name: str) -> Callable[..., Any]:
         given = signature.bind(values, *args, **options).arguments
         sizes = [given.get(key) for key in ("df", "degree", "knots", "levels")]
         width = sum(len(size) if isinstance(size, Sized) else size or 0 for size in sizes)
-        what = f"With {name}(), the number of design columns"
+        what = f"With {name}(), the number of columns in the model"
         check_size(what, max(sizes[0] or 0, width - (sizes[0] or 0)), MAX_COLUMNS, "Ask for fewer.")
         if name == "C":
             _count_categories(pd.Series(values))

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from dqlib.bands.steps import Array
-from dqlib.errors import Note, listing, native
+from dqlib.errors import listing, native
+from dqlib.notes import Note
 from dqlib.sample import columns, scales
 from dqlib.sample.flags import literal, remedy
 from dqlib.sample.labels import (
@@ -219,7 +220,7 @@ def _roles(request: Request, sample: Sample) -> dict[Any, str]:
     id_labels = [label(name) for name in request.identifiers]
     roles = {label(request.outcome): "outcome"}
     roles |= {groups.name: role for role, groups in sample.groups.items()}
-    covariates = sample.design.sources if sample.design else []
+    covariates = sample.model_matrix.sources if sample.model_matrix else []
     roles |= {name: "covariate" for name in covariates if name not in id_labels}
     if request.weights is not None:
         roles.setdefault(label(request.weights), "weights column")

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from dqlib.bands.steps import Array
-from dqlib.errors import InputError, Note, check_size, listing
+from dqlib.errors import InputError, check_size, listing
 from dqlib.limits import MAX_REPLICATED
 from dqlib.names import resolve
+from dqlib.notes import Note
 from dqlib.resampling.replicates import PublishedReplicates, slices
 from dqlib.sample import columns
 from dqlib.sample.rows import Request, Sample, is_missing

@@ -1,16 +1,18 @@
 """From a table to the sample: complete rows, with outcome, groups, weights and clusters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dqlib.bands.scale import Scale
 from dqlib.bands.steps import Array
-from dqlib.errors import InputError, check_size, digits, listing
-from dqlib.estimators.cells import Design
+from dqlib.choices import ClusterOption, Column, CovariatesOption, SubsetOption
+from dqlib.errors import InputError, check_size, listing
+from dqlib.estimators.patterns import ModelMatrix
 from dqlib.limits import MAX_GROUPS, MAX_OBSERVATIONS
 from dqlib.sample import columns
 from dqlib.sample.flags import remedy
@@ -20,65 +22,71 @@ from dqlib.sample.subset import Subset
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Request:
-    """The columns that an estimand asks for.
+class Roles:
+    """The columns that a design or a method reads, by the part that each plays, such as "group"."""
 
-    `groups` maps a role, such as "group", to a column of groups, and `numbers` to a numeric one.
-    """
+    groups: Mapping[str, Column] = field(default_factory=dict)
+    numbers: Mapping[str, Column] = field(default_factory=dict)
+    covariates: CovariatesOption = None
+    shift: Mapping[Column, float] = field(default_factory=dict)
+
+    def __or__(self, other: "Roles") -> "Roles":
+        return Roles(
+            groups={**self.groups, **other.groups},
+            numbers={**self.numbers, **other.numbers},
+            covariates=self.covariates if other.covariates is None else other.covariates,
+            shift={**self.shift, **other.shift},
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """The columns and the rows that an analysis asks for."""
 
     data: pd.DataFrame
-    outcome: Any
-    weights: Any = None
-    frequencies: Any = None
-    cluster: Any = None
-    strata: Any = None
-    subset: Any = None
-    groups: Mapping[str, Any] = field(default_factory=dict)
-    numbers: Mapping[str, Any] = field(default_factory=dict)
-    covariates: Any = None
-    shift: Mapping[Any, float] | None = None
+    outcome: Column
+    roles: Roles = field(default_factory=Roles)
+    weights: Column | None = None
+    frequencies: Column | None = None
+    cluster: ClusterOption = None
+    strata: Column | None = None
+    has_replicates: bool = False
+    subset: SubsetOption = None
+    left_out: Mapping[str, Array] = field(default_factory=dict)  # rows of the table, by reason
 
     def __post_init__(self) -> None:
         if not isinstance(self.data, pd.DataFrame):
             kind = type(self.data).__name__
             raise InputError(f"data must be a DataFrame, not {kind}; see read_table.")
 
+    @cached_property
+    def sample(self) -> "Sample":
+        return build_sample(self)
+
+    def without(self, left_out: Mapping[str, Array]) -> "Request":
+        """The same, less some more rows of the table."""
+        if not any(rows.any() for rows in left_out.values()):
+            return self
+        return replace(self, left_out={**self.left_out, **left_out})
+
     @property
     def clusters(self) -> list[Any]:
         """The columns that together name a cluster."""
         cluster = self.cluster
-        is_several = isinstance(cluster, tuple) and cluster not in list(self.data.columns)
-        if is_several or isinstance(cluster, list | pd.Index):
+        if isinstance(cluster, list | pd.Index):
+            return list(cluster)
+        if isinstance(cluster, tuple) and cluster not in list(self.data.columns):
             return list(cluster)
         return [] if cluster is None else [cluster]
 
     @property
     def identifiers(self) -> list[Any]:
-        """The columns that place a row in the design: the stratum's first, then the cluster's."""
+        """The columns that place a row in the sampling: the stratum's first, then the cluster's."""
         return self.clusters if self.strata is None else [self.strata, *self.clusters]
 
 
-@dataclass(frozen=True)
-class Scale:
-    """The outcome's name and, if it is an ordered category, the labels of 0, 1, 2, ..."""
-
-    outcome: str = "outcome"
-    labels: tuple[str, ...] = ()
-
-    def has_label(self, value: float) -> bool:
-        """A `support` or `thresholds` can bring values that no category has."""
-        return value in range(len(self.labels))
-
-    def label(self, value: float) -> str:
-        return self.labels[int(value)] if self.has_label(value) else f"code {digits(value)}"
-
-    def unlabelled(self, values: Any) -> Array:
-        """The finite values that no category has."""
-        return np.setdiff1d(values, [-np.inf, *range(len(self.labels)), np.inf])
-
-
 @dataclass(frozen=True, eq=False)
-class Groups:
+class Grouping:
     name: Any
     codes: Array
     keys: list[Any]
@@ -105,14 +113,15 @@ class Sample:
     weights: Array  # with mean 1; of all the observations that a row stands for
     frequencies: Array | None = None  # how many those are, if not always one
     clusters: Array | None
-    groups: Mapping[str, Groups]
+    groups: Mapping[str, Grouping]
     covariates: list[Any]  # the columns
-    design: Design | None
+    model_matrix: ModelMatrix | None
+    shift: Mapping[Column, float]  # by the names that the table has
     dropped: Mapping[str, int]
     subset: str | None = None  # in words
     numbers: Mapping[str, pd.Series] = field(default_factory=dict)  # by role
     #: The rows of each group that is sampled on its own, if not those of the first role's values.
-    cells: Mapping[str, Array] | None = None
+    arms: Mapping[str, Array] | None = None
     #: The weight of each row in its group's estimate, if that is not its sampling weight.
     influence: Array | None = None
 
@@ -160,7 +169,11 @@ class Sample:
         hashes = {str(name): _hashes(column) for name, column in self.frame.items()}
         return {name: (int(each.sum()), int(each @ places)) for name, each in hashes.items()}
 
-    def two_valued(self, role: str) -> Groups:
+    def require_covariates(self, analysis: str) -> None:
+        if self.model_matrix is None:
+            raise InputError(f"{analysis} needs covariates: a formula or a list of columns.")
+
+    def two_valued(self, role: str) -> Grouping:
         groups = self.groups[role]
         if len(groups.keys) != 2:
             raise InputError(
@@ -171,8 +184,8 @@ class Sample:
 
     def by_group(self) -> dict[str, Array]:
         """The rows of each group that is sampled on its own, under a name fit for a message."""
-        if self.cells:
-            return {f"the group {name}": rows for name, rows in self.cells.items()}
+        if self.arms:
+            return {f"the group {name}": rows for name, rows in self.arms.items()}
         groups = next(iter(self.groups.values()), None)
         if groups is None:
             return {"the sample": self.everyone}
@@ -186,13 +199,17 @@ def _hashes(column: pd.Series) -> Array:
     return np.asarray(pd.util.hash_pandas_object(column, index=False))
 
 
-def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) -> Sample:
-    """Drop incomplete rows, those of weight zero and any `left_out` by reason; check the rest."""
+def build_sample(request: Request) -> Sample:
+    """Drop incomplete rows, those of weight zero and any left out by reason; check the rest."""
     data = request.data
     label = _labels(request)
-    covariates = None if request.covariates is None else Covariates.parse(data, request.covariates)
+    covariates = (
+        None
+        if request.roles.covariates is None
+        else Covariates.parse(data, request.roles.covariates)
+    )
     sources = list(covariates.sources.values()) if covariates else []
-    _check_roles(label, [*request.groups, *request.numbers], sources)
+    _check_roles(label, [*request.roles.groups, *request.roles.numbers], sources)
 
     ids = _identifiers(request)
     subset = None if request.subset is None else Subset.of(data, request.subset)
@@ -200,7 +217,7 @@ def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) 
     used = dict.fromkeys([*label.values(), *ids, *sources])
     frame = pd.concat([columns.find(data, name, "used") for name in used], axis=1)
     counts = table_counts(request)
-    keep, weights, dropped = _usable_rows(frame, label, counts, subset, left_out or {})
+    keep, weights, dropped = _usable_rows(frame, label, counts, subset, request.left_out)
     frequencies = None if counts is None else counts[keep]
     frame = frame[keep].infer_objects()
     weights = weights[keep] / weights[keep].max()
@@ -208,8 +225,10 @@ def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) 
         weights = weights * frequencies
     outcome, categories = _outcome(frame[label["outcome"]])
     groups = {
-        role: _groups(frame[label[role]], role, frequencies, data.attrs) for role in request.groups
+        role: _groups(frame[label[role]], role, frequencies, data.attrs)
+        for role in request.roles.groups
     }
+    shift = _shift(request, frame, sources) if covariates else {}
     return Sample(
         rows=np.flatnonzero(keep),
         frame=frame,
@@ -219,21 +238,20 @@ def build_sample(request: Request, left_out: Mapping[str, Array] | None = None) 
         frequencies=frequencies,
         clusters=combinations(frame[ids]) if request.clusters else None,
         groups=groups,
-        cells=_cells(groups["group"], groups["subgroup"]) if "subgroup" in groups else None,
+        arms=_arms(groups["group"], groups["subgroup"]) if "subgroup" in groups else None,
         covariates=list(dict.fromkeys(sources)),
-        design=covariates.design(frame, _shift(request, frame, sources), frequencies)
-        if covariates
-        else None,
+        model_matrix=covariates.model_matrix(frame, shift, frequencies) if covariates else None,
+        shift=shift,
         dropped=dropped,
         subset=subset.words if subset else None,
-        numbers={role: _numbers(frame[label[role]], role) for role in request.numbers},
+        numbers={role: _numbers(frame[label[role]], role) for role in request.roles.numbers},
     )
 
 
 def _labels(request: Request) -> dict[str, Any]:
     """The column that plays each role, as the table spells it."""
     data = request.data
-    named = {"outcome": request.outcome, **request.groups, **request.numbers}
+    named = {"outcome": request.outcome, **request.roles.groups, **request.roles.numbers}
     if request.weights is not None:
         named["weights"] = request.weights
     if request.frequencies is not None:
@@ -341,12 +359,12 @@ def combinations(frame: pd.DataFrame) -> Array:
 
 def _groups(
     column: pd.Series, role: str, frequencies: Array | None, attrs: Mapping[Any, Any]
-) -> Groups:
+) -> Grouping:
     codes, keys = columns.as_groups(column, role, frequencies)
-    return Groups(name=column.name, codes=codes, keys=keys, labels=labels_of(attrs, column.name))
+    return Grouping(name=column.name, codes=codes, keys=keys, labels=labels_of(attrs, column.name))
 
 
-def _cells(groups: Groups, subgroups: Groups) -> dict[str, Array]:
+def _arms(groups: Grouping, subgroups: Grouping) -> dict[str, Array]:
     """The rows of each group in each subgroup."""
     count = len(groups.keys) * len(subgroups.keys)
     check_size("Groups x subgroups", count, MAX_GROUPS, "Merge some, or keep some with subset=.")
@@ -394,7 +412,7 @@ def _weights(column: pd.Series) -> Array:
 
 def _shift(request: Request, frame: pd.DataFrame, covariates: list[Any]) -> dict[Any, float]:
     shift = {}
-    for name, amount in (request.shift or {}).items():
+    for name, amount in request.roles.shift.items():
         label = columns.find(request.data, name, "shift").name
         if label not in covariates:
             raise InputError(f"shift names {label!r}, which is not among the covariates; add it.")

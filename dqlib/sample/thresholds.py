@@ -9,9 +9,10 @@ import numpy as np
 from dqlib.bands.algorithm import in_range
 from dqlib.bands.steps import Array, frozen, left_inverse
 from dqlib.bands.support import Support, is_whole
-from dqlib.errors import InputError, Note, listing
+from dqlib.errors import InputError, listing
 from dqlib.limits import MAX_THRESHOLDS
 from dqlib.names import resolve
+from dqlib.notes import Note
 from dqlib.sample.rows import Sample
 
 #: Up to this many distinct values, each is a threshold even with covariates.
@@ -60,7 +61,7 @@ def _default_count(sample: Sample, room: int) -> int:
     """As many as allowed where they cost little; else so many that a step shrinks like an error."""
     percentiles = min(50 * max(len(sample.by_group()), 2), 1000) - 1
     most = min(room, MAX_THRESHOLDS) - EXTRA
-    wanted = int(2 * np.sqrt(sample.count())) - 1 if sample.design else most
+    wanted = int(2 * np.sqrt(sample.count())) - 1 if sample.model_matrix else most
     return max(percentiles, min(wanted, most))
 
 
@@ -123,7 +124,7 @@ class Observed:
     by_key: Mapping[Any, Array] | None = None  # the values seen under each distribution
     limits: tuple[float, float] = (-np.inf, np.inf)  # where the outcome is known to end
     #: How high the lowest estimate gets on these values; 0 if one is not identified on them all.
-    reach: float = 1.0
+    attained: float = 1.0
 
     def supports(self, option: Any, keys: Collection[Any], top: float = 1) -> dict[Any, Support]:
         """Each distribution's support, for bands up to the `top` quantile."""
@@ -140,12 +141,12 @@ class Observed:
         """
         support = self._support(option, needed)
         is_listed = not isinstance(option, str)
-        if self.reach >= (top if is_listed else 1) - ROUNDING:
+        if self.attained >= (top if is_listed else 1) - ROUNDING:
             return support
         further = np.count_nonzero(snap(option, self.values) > self.values[-1]) if is_listed else 0
         if not further:
             return replace(support, high=np.inf, stops_short=True)
-        return replace(support, stops_short=bool(further > 1 or not self.reach))
+        return replace(support, stops_short=bool(further > 1 or not self.attained))
 
     def _support(self, option: Any, needed: Any) -> Support:
         if not isinstance(option, str):
@@ -229,6 +230,6 @@ def nth_from_each_end(sample: Sample, rows: Array, n: int) -> tuple[float, float
     return float(smallest), float(largest)
 
 
-def reach_of(estimates: Iterable[Array]) -> float:
-    """`Observed.reach`, from estimates whose last threshold is the last of the values."""
+def attained_by(estimates: Iterable[Array]) -> float:
+    """`Observed.attained`, from estimates whose last threshold is the last of the values."""
     return float(np.nan_to_num([estimate[-1] for estimate in estimates]).clip(0, 1).min())

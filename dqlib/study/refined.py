@@ -17,7 +17,7 @@ from scipy import special, stats
 import dqlib as dq
 from dqlib.bands.steps import Array
 from dqlib.paper.designs import PAPER_DESIGNS
-from dqlib.study import Design
+from dqlib.study import Scenario
 from dqlib.study.truth import Law, counts, earnings, judge, logistic_mixture, normal, poisson, scale
 
 Generator = np.random.Generator
@@ -186,13 +186,13 @@ class Compliers(Latent):
         return dq.complier_effect(data, "y", "d", **options)
 
 
-def _paper() -> list[Design]:
+def _paper() -> list[Scenario]:
     found = []
     for design, n in product(PAPER_DESIGNS, (400, 1600)):
         control, treated = (Law.of(design.values, cdf) for cdf in design.cdfs)
         options = {"quantile_range": design.quantile_range}
         found.append(
-            Design(
+            Scenario(
                 "paper",
                 f"{design.family} design {design.number}, n = {n:,}",
                 TwoGroups(control, treated, (n, n), options=options),
@@ -217,8 +217,8 @@ def _apart(control: Law, treated: Law, n: int) -> TwoGroups:
     return TwoGroups(control, treated, (n, n))
 
 
-def _small() -> list[Design]:
-    design = partial(Design, "small")
+def _small() -> list[Scenario]:
+    design = partial(Scenario, "small")
     return [
         design("Poisson, n = 30", _same(COUNT, 30), is_tuned=True),
         design("overdispersed count, n = 50", _same(OVERDISPERSED, 50)),
@@ -233,8 +233,8 @@ def _small() -> list[Design]:
     ]
 
 
-def _unequal() -> list[Design]:
-    design = partial(Design, "unequal")
+def _unequal() -> list[Scenario]:
+    design = partial(Scenario, "unequal")
     return [
         design("Poisson, n = 60 and 600", _same(COUNT, 60, 600), is_tuned=True),
         design("lopsided scale, n = 1,000 and 40", _same(LOPSIDED, 1000, 40)),
@@ -242,8 +242,8 @@ def _unequal() -> list[Design]:
     ]
 
 
-def _clusters() -> list[Design]:
-    design = partial(Design, "clusters")
+def _clusters() -> list[Scenario]:
+    design = partial(Scenario, "clusters")
     small = _same(NORMAL, 20, cluster_rows=(1, 12), correlation=0.5)
     shared = _same(LOPSIDED, 20, cluster_rows=(5, 40), shared_clusters=True)
     return [
@@ -262,8 +262,8 @@ def _clusters() -> list[Design]:
     ]
 
 
-def _weights() -> list[Design]:
-    design = partial(Design, "weights")
+def _weights() -> list[Scenario]:
+    design = partial(Scenario, "weights")
     tilted = _same(NORMAL, 200, tilt=-0.7)
     very_heavy = _same(COUNT, 400, weight_spread=1.5)
     return [
@@ -276,8 +276,8 @@ def _weights() -> list[Design]:
     ]
 
 
-def _effects() -> list[Design]:
-    design = partial(Design, "effects")
+def _effects() -> list[Scenario]:
+    design = partial(Scenario, "effects")
     plus_one = COUNT.moved(lambda y: y + 1)
     top_raised = OVERDISPERSED.moved(lambda y: y + 2 * (y >= 9))
     shifted = _apart(NORMAL, normal(0.5), 1000)
@@ -291,8 +291,8 @@ def _effects() -> list[Design]:
     ]
 
 
-def _tiny_effects() -> list[Design]:
-    design = partial(Design, "tiny")
+def _tiny_effects() -> list[Scenario]:
+    design = partial(Scenario, "tiny")
     wide = _apart(poisson(100), poisson(100.1), 2000)
     return [
         design("Poisson 3 and 2.97, n = 1,600", _apart(COUNT, poisson(2.97), 1600)),
@@ -302,8 +302,8 @@ def _tiny_effects() -> list[Design]:
     ]
 
 
-def _models() -> list[Design]:
-    design = partial(Design, "models", share=0.5)
+def _models() -> list[Scenario]:
+    design = partial(Scenario, "models", share=0.5)
     multiplier = Treatment(rows=1000, effect=0.5, options={"bootstrap": "multiplier"})
     linear = Treatment(
         rows=400, effect=0, outcome=amounts, options={"model": "linear", "thresholds": 20}
@@ -324,8 +324,8 @@ def _models() -> list[Design]:
     ]
 
 
-def _estimands() -> list[Design]:
-    design = partial(Design, "estimands", share=0.5)
+def _estimands() -> list[Scenario]:
+    design = partial(Scenario, "estimands", share=0.5)
     no_gap = Decomposition(rows=600, effect=0, composition=0)
     explained = Decomposition(rows=1000, effect=0, composition=0.6)
     counted = Compliers(rows=1500, effect=0, first_stage=0.4, outcome=visits)
@@ -341,7 +341,7 @@ def _estimands() -> list[Design]:
 
 
 @cache
-def designs() -> list[Design]:
+def scenarios() -> list[Scenario]:
     """Without a word on an effect in a design's name there is none; n is for each group."""
     families = (_paper, _small, _unequal, _clusters, _weights, _effects, _tiny_effects)
     return [design for family in (*families, _models, _estimands) for design in family()]

@@ -14,9 +14,9 @@ ROW = ["family", "design", "effect"]
 KINDS = ["paper", "refined"]
 
 
-def committed(study: str = "refined") -> pd.DataFrame:
+def committed() -> pd.DataFrame:
     """The stored results of the full study."""
-    return pd.read_csv(shipped(f"tables/{study}_study.csv"))
+    return pd.read_csv(shipped("tables/refined_study.csv"))
 
 
 def _with_error(results: pd.DataFrame, measure: str) -> pd.Series:

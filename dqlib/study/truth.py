@@ -99,7 +99,7 @@ def judge(paper: Result, truth: Mapping[Any, Law]) -> Iterator[dict[str, Any]]:
         warned = any(note.code in TOO_NARROW for note in result.warnings)
         jointly, each_effect = _coverage(result, truth)
         for name, band in result.effects.items():
-            first, second = (truth[key] for key in result.record.contrasts[name])
+            first, second = (truth[key] for key in result.record.structure.contrasts[name])
             yield {
                 "effect": name,
                 "true": _true_hypotheses(first, second, result.quantile_range),
@@ -124,7 +124,7 @@ def _coverage(fit: Result, truth: Mapping[Any, Law]) -> tuple[bool, dict[str, bo
     quantiles = {key: law.quantile(a) for key, law in truth.items()}
     effects = {
         name: covers(fit.effects[name], a, quantiles[first] - quantiles[second])
-        for name, (first, second) in fit.record.contrasts.items()
+        for name, (first, second) in fit.record.structure.contrasts.items()
     }
     each = [covers(fit.quantile[key], a, values) for key, values in quantiles.items()]
     return all([*each, *effects.values()]), effects
@@ -148,7 +148,7 @@ def _covers_gap(fit: Result, name: str, truth: Mapping[Any, Law]) -> bool:
     if band.span is None:
         return True
     at = fit.thresholds[(fit.thresholds >= band.span[0]) & (fit.thresholds <= band.span[1])]
-    first, second = (truth[key].cdf(at) for key in fit.record.contrasts[name])
+    first, second = (truth[key].cdf(at) for key in fit.record.structure.contrasts[name])
     return covers(band, at, first - second)
 
 

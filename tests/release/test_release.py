@@ -19,6 +19,8 @@ from dqlib.paper.sources import SOURCES, locate
 from tests.helpers import DATA_PACKAGES, ROOT
 from tests.release import calls, fits, readings, surface
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 #: Refits are in single precision, so on another processor one draw may pass a statistic.
 ONE_DRAW = 1.01 / (calls.DRAWS + 1)

@@ -14,9 +14,9 @@ from dqlib.cli.main import build_parser
 INTERNAL = ("record", "subject")
 #: The kinds of band, and what is promised of each beyond the attributes in its docstring.
 BANDS = {
-    "Band": ("table", "knots", "plot"),
-    "ProbabilityBand": ("values", "knots", "quantile_range"),
-    "GapBand": (),
+    "band.Band": ("table", "knots", "plot"),
+    "band.ProbabilityBand": ("values", "knots", "quantile_range"),
+    "hypotheses.GapBand": (),
 }
 INTRODUCTION = """# Python interface
 
@@ -68,7 +68,7 @@ def directive(name: str) -> str:
 def band_directives() -> Iterator[str]:
     for kind, members in BANDS.items():
         options = f"\n   :members: {', '.join(members)}" if members else ""
-        yield f".. autoclass:: dqlib.result_bands.{kind}(){options}"
+        yield f".. autoclass:: dqlib.bands.{kind}(){options}"
 
 
 def autodoc(directive: str) -> str:

@@ -20,6 +20,7 @@ COPIED = (
     "docs/images/*",
     "figures/*.*",
     "tables/*.*",
+    "studies/results/*_study.csv",
 )
 #: The generated pages, under the heading of the contents that they open.
 GENERATED = {

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from dqlib.bands.steps import Array
 
-#: The most products, over all cells and pairs of columns, that a design keeps in a table.
+#: The most products, over all patterns and pairs of columns, that a design keeps in a table.
 TABLE_BUDGET = 2**22
 #: The numbers that are worked on at a time, so that they stay in the processor's cache: in a
 #: slice of a block of draws, and in a chunk of cross products.
@@ -28,7 +28,7 @@ class Lookup:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The matrix [rare, dense], a row for each cell. Coefficients have a column for each draw.
+    """The matrix [rare, dense], a row for each pattern. Coefficients have a column for each draw.
 
     Either part can be empty: the rare dummies of one variable may add up to the constant.
     """
@@ -76,8 +76,8 @@ class Basis:
 class CrossProducts:
     """The cross products of the matrix [rare, dense], whose rare columns are dummies.
 
-    Each is a weighted sum over the cells. Where the terms of those sums fit in a table, one matrix
-    product serves many columns of weights at once. Where they do not, a `lookup` may help.
+    Each is a weighted sum over the patterns. Where the terms of those sums fit in a table, one
+    matrix product serves many columns of weights at once. Where they do not, a `lookup` may help.
     """
 
     def __init__(self, rare: sparse.csr_array, dense: Array, lookup: Lookup | None) -> None:
@@ -98,9 +98,9 @@ class CrossProducts:
 
         self._rare_table = self._dense_tables = None
         if np.sum(np.diff(rare.indptr) ** 2.0) <= TABLE_BUDGET:
-            self._rare_table = _cell_products(rare, rare)[self._meetings]
+            self._rare_table = _pattern_products(rare, rare)[self._meetings]
         if fits_in_table(rare, dense):
-            mixed_table = _cell_products(rare, sparse.csr_array(dense))
+            mixed_table = _pattern_products(rare, sparse.csr_array(dense))
             self._dense_tables = mixed_table, pair_products(np.ascontiguousarray(dense.T))
 
     @property
@@ -182,8 +182,8 @@ class CrossProducts:
         return [(rows, self._rare[rows].T) for rows in in_steps(len(self._dense), size)]
 
 
-def _cell_products(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
-    """For each column of `first` and each of `second`, a row with their product in each cell."""
+def _pattern_products(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
+    """For each column of `first` and each of `second`, a row with their product in each pattern."""
     entries = first.tocoo()
     partners = second[entries.row].tocoo()
     pair = entries.col[partners.row].astype(np.int64) * second.shape[1] + partners.col
@@ -193,7 +193,7 @@ def _cell_products(first: sparse.csr_array, second: sparse.csr_array) -> sparse.
 
 
 def _never_together(meet: Array) -> Array:
-    """Many dummies of which no two `meet` in a cell."""
+    """Many dummies of which no two `meet` in a pattern."""
     chosen = np.zeros(len(meet), dtype=bool)
     for dummy in np.argsort(meet.sum(axis=1), kind="stable"):
         chosen[dummy] = not meet[dummy, chosen].any()
@@ -201,9 +201,9 @@ def _never_together(meet: Array) -> Array:
 
 
 def fits_in_table(rare: sparse.csr_array, dense: Array) -> bool:
-    """Whether all cells' products of the dense columns with every column can be kept."""
-    cells, width = dense.shape
-    return bool(cells * width**2 / 2 + rare.nnz * width <= TABLE_BUDGET)
+    """Whether all patterns' products of the dense columns with every column can be kept."""
+    patterns, width = dense.shape
+    return bool(patterns * width**2 / 2 + rare.nnz * width <= TABLE_BUDGET)
 
 
 def pair_products(columns: Array) -> Array:
@@ -224,9 +224,9 @@ def in_steps(length: int, step: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
-def cuts(cells: int, draws: int) -> list[slice]:
-    """The slices of the cells in which a block of draws is worked on."""
-    return in_steps(cells, max(SLICE_BUDGET // draws, 512))
+def cuts(patterns: int, draws: int) -> list[slice]:
+    """The slices of the patterns in which a block of draws is worked on."""
+    return in_steps(patterns, max(SLICE_BUDGET // draws, 512))
 
 
 def dot(a: Array, b: Array) -> Array:

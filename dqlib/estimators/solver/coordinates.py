@@ -4,8 +4,8 @@ Rare dummies stay sparse and keep an axis each. All other columns are made ortho
 mends a raw polynomial. Collinear directions are dropped. Predictions do not depend on any of it.
 
 A survey's design has dozens of dummies, but a bundle of a few terms takes only some hundred
-patterns of values. A cell's index can then be looked up: it is the sum of one entry of a short
-table for each bundle.
+combinations of values. A pattern's index can then be looked up: it is the sum of one entry of a
+short table for each bundle.
 """
 
 from collections.abc import Sequence
@@ -20,11 +20,11 @@ from dqlib.errors import check_size
 from dqlib.estimators.solver.basis import Basis, Lookup, fits_in_table
 from dqlib.limits import MAX_WORKING
 
-#: A dummy that is on in a smaller share of the cells is cheaper to keep sparse.
+#: A dummy that is on in a smaller share of the patterns is cheaper to keep sparse.
 RARE = 0.1
 RANK_TOLERANCE = 1e-10
-#: A bundle has at most one pattern for so many cells, and at most `MOST_PATTERNS`.
-CELLS_PER_PATTERN, MOST_PATTERNS = 28, 1024
+#: A bundle has at most one combination for so many patterns, and at most `MOST_COMBINATIONS`.
+PATTERNS_PER_COMBINATION, MOST_COMBINATIONS = 28, 1024
 #: In a product with a block of draws, an entry of a sparse matrix costs as much as so many dense.
 SPARSE_COST = 6
 #: A table is used if it cuts the cost of a product to this share.
@@ -34,12 +34,12 @@ CANCELLATION = 20
 
 
 def distinct_rows(matrix: sparse.csr_array) -> tuple[Array, sparse.csr_array]:
-    """Each row's cell and the cells' covariates, in an order that ignores the order of the rows."""
+    """Each row's pattern and the patterns' covariates, in an order that ignores the rows'."""
     keys = pd.util.hash_array(matrix.indices.astype(np.int64) + 1)
     entries = pd.util.hash_array(pd.util.hash_array(matrix.data) ^ keys)
     hashes = np.add.reduceat(entries, matrix.indptr[:-1])  # no row is empty: it has the constant
-    _, first, cell = np.unique(hashes, return_index=True, return_inverse=True)
-    return cell, matrix[first]
+    _, first, pattern = np.unique(hashes, return_index=True, return_inverse=True)
+    return pattern, matrix[first]
 
 
 def independent_columns(gram: Array) -> Array:
@@ -60,7 +60,7 @@ def coordinates(
     *,
     refits: bool = True,
 ) -> tuple[Basis, Basis, Array]:
-    """Both sets of cells in one basis of the fitted cells' span; and the targets outside it.
+    """Both sets of patterns in one basis of the fitted patterns' span; and the targets outside it.
 
     `terms` names the term of each column, of which the first is the constant. Without `refits`
     of binary regressions, a lookup serves only the cross products of a large fitted basis.
@@ -71,7 +71,7 @@ def coordinates(
     is_dummy = (both != 0).sum(axis=0) == (both == 1).sum(axis=0)
     is_rare = is_dummy & (counts < RARE * n)
     size = both.shape[0] * (~is_rare).sum()
-    check_size("Cells x dense columns", size, MAX_WORKING, "Use fewer covariates or rows.")
+    check_size("Distinct rows x dense columns", size, MAX_WORKING, "Use fewer covariates or rows.")
     rarest_first = np.flatnonzero(is_rare)[np.argsort(counts[is_rare], kind="stable")]
     dummies = sparse.csr_array(both[:, rarest_first])
     others, varies = _standardised(both[:, np.flatnonzero(~is_rare)].toarray())
@@ -82,8 +82,11 @@ def coordinates(
     origins = np.concatenate([rarest_first[kept], [0], np.flatnonzero(~is_rare)[varies]])
     term_numbers = pd.factorize(np.asarray(terms))[0][origins]
 
-    def basis(cells: slice, *, look_up: bool) -> Basis:
-        plain, unmixed = Basis(rare[cells], dense[cells]), Basis(rare[cells], others[cells])
+    def basis(patterns: slice, *, look_up: bool) -> Basis:
+        plain, unmixed = (
+            Basis(rare[patterns], dense[patterns]),
+            Basis(rare[patterns], others[patterns]),
+        )
         return _with_lookup(plain, unmixed, mix, term_numbers) if look_up else plain
 
     fit = basis(slice(n), look_up=refits or not fits_in_table(rare[:n], dense[:n]))
@@ -100,7 +103,7 @@ def _standardised(columns: Array) -> tuple[Array, Array]:
 
 
 def _orthonormal(rare: sparse.csr_array, others: Array, n: int) -> tuple[Array, Array]:
-    """What `others` add to `rare`, made orthonormal on the first `n` cells.
+    """What `others` add to `rare`, made orthonormal on the first `n` patterns.
 
     Also the matrix that mixes the columns of [rare, others] into these.
     """
@@ -119,7 +122,7 @@ def _orthonormal(rare: sparse.csr_array, others: Array, n: int) -> tuple[Array, 
 
 
 def _outside_the_span(fit: Basis, target: Basis, every_column: Basis) -> Array:
-    """A target is predictable iff it obeys every linear relation that holds in the fitted cells.
+    """A target is predictable iff it obeys every linear relation that holds in the fitted patterns.
 
     Then a random blend of all columns, fitted exactly there, is predicted exactly too.
     """
@@ -146,15 +149,15 @@ def unidentified_columns(fitted: sparse.csr_array, outside: sparse.csr_array) ->
 @dataclass(frozen=True, eq=False)
 class Bundle:
     columns: Array  # marks those of its terms
-    pattern: Array  # of each cell, numbered from 0
+    combination: Array  # of each pattern, numbered from 0
 
     @property
     def size(self) -> int:
-        return int(self.pattern.max()) + 1
+        return int(self.combination.max()) + 1
 
     def joined(self, other: "Bundle") -> "Bundle":
-        pattern = pd.factorize(self.pattern * other.size + other.pattern)[0]
-        return Bundle(self.columns | other.columns, pattern)
+        combination = pd.factorize(self.combination * other.size + other.combination)[0]
+        return Bundle(self.columns | other.columns, combination)
 
 
 def _with_lookup(basis: Basis, unmixed: Basis, mix: Array, terms: Array) -> Basis:
@@ -162,20 +165,22 @@ def _with_lookup(basis: Basis, unmixed: Basis, mix: Array, terms: Array) -> Basi
 
     Its dense columns are ``unmixed @ mix``, and `terms` numbers the term of each unmixed column.
     """
-    cells = basis.shape[0]
-    plain_cost = basis.dense.shape[1] + SPARSE_COST * basis.rare.nnz / cells
+    patterns = basis.shape[0]
+    plain_cost = basis.dense.shape[1] + SPARSE_COST * basis.rare.nnz / patterns
 
-    def is_worthwhile(entries: float, patterns: int) -> bool:
-        return SPARSE_COST * entries + plain_cost * patterns / cells < WORTHWHILE * plain_cost
+    def is_worthwhile(entries: float, combinations: int) -> bool:
+        return (
+            SPARSE_COST * entries + plain_cost * combinations / patterns < WORTHWHILE * plain_cost
+        )
 
-    most = min(cells // CELLS_PER_PATTERN, MOST_PATTERNS)
-    if most < 2 or not is_worthwhile(entries=2, patterns=most):
+    most = min(patterns // PATTERNS_PER_COMBINATION, MOST_COMBINATIONS)
+    if most < 2 or not is_worthwhile(entries=2, combinations=most):
         return basis
     bundles = _bundles(unmixed, terms, most)
     loose = ~np.any([bundle.columns for bundle in bundles], axis=0)
     loose_rare, loose_dense = np.split(loose, [basis.n_rare])
     entries = len(bundles) + loose_dense.sum() + (basis.rare @ loose_rare).mean()
-    if not is_worthwhile(entries, patterns=sum(bundle.size for bundle in bundles)):
+    if not is_worthwhile(entries, combinations=sum(bundle.size for bundle in bundles)):
         return basis
     lookup = _lookup(unmixed, mix, bundles, loose)
     largest_sums = (abs(lookup.rows) @ np.abs(lookup.table.dense)).max(axis=0)
@@ -203,14 +208,14 @@ def _bundles(design: Basis, terms: Array, most: int) -> list[Bundle]:
 
 
 def _lookup(unmixed: Basis, mix: Array, bundles: list[Bundle], loose: Array) -> Lookup:
-    """A row of the table for each `loose` column, and one for each pattern of each bundle."""
+    """A row of the table for each `loose` column, and one for each combination of each bundle."""
     loose_rare, loose_dense = np.split(loose, [unmixed.n_rare])
     rows = [unmixed.rare[:, loose_rare], sparse.csr_array(unmixed.dense[:, loose_dense])]
     pieces = [np.eye(len(loose))[loose]]
     for bundle in bundles:
-        examples = np.unique(bundle.pattern, return_index=True)[1]
+        examples = np.unique(bundle.combination, return_index=True)[1]
         values = np.hstack([unmixed.rare[examples].toarray(), unmixed.dense[examples]])
-        rows.append(sparse.eye_array(bundle.size, format="csr")[bundle.pattern])
+        rows.append(sparse.eye_array(bundle.size, format="csr")[bundle.combination])
         pieces.append(values * bundle.columns)
     table = np.vstack(pieces)
     return Lookup(

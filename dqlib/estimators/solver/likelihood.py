@@ -96,7 +96,7 @@ class Slices:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AnyLink:
-    """The likelihood from the weight of each cell's events and of all its rows."""
+    """The likelihood from the weight of each pattern's events and of all its rows."""
 
     slices: Slices  # that look nothing up
     link: Link

@@ -1,6 +1,6 @@
 """The likelihoods of distribution regression (Section 4.1), as functions of the index.
 
-Each takes the weight of the events in a cell and the cell's total weight.
+Each takes the weight of the events in a pattern and the pattern's total weight.
 """
 
 from collections.abc import Callable

@@ -19,7 +19,7 @@ MAX_ITERATIONS = 200
 EXACT = 1e-10
 #: Heavy tails (the cauchit link) near their limits only slowly; after `PATIENCE` steps this does.
 NEAR, PATIENCE = 1e-6, 60
-#: A cell that is far on the wrong side has no curvature left; it may ask for no longer a step.
+#: A pattern that is far on the wrong side has no curvature left; it may ask for no longer a step.
 LONGEST_MOVE = 1e4
 NARROW_ITERATIONS = 40
 #: A step went too far if the likelihood then falls at this share of the rate at which it rose.
@@ -91,7 +91,7 @@ def _backtrack(
 
 
 def _log_likelihood(link: Link, index: Array, events: Array, total: Array) -> Array:
-    """Of each column, a slice of the cells at a time."""
+    """Of each column, a slice of the patterns at a time."""
     parts = (
         link.log_likelihood(index[rows], events[rows], total[rows])
         for rows in cuts(len(index), 4 * index.shape[1])

@@ -38,9 +38,9 @@ ROWS_PER_COEFFICIENT, NARROW = 30, 32
 MANY_APART = 32
 #: The share of a linearisation's error that is expected to recur at the next threshold.
 PERSISTENCE = 0.9
-#: `SortedLogit` is the quicker up to so many atoms for each cell, and from so many for each
+#: `SortedLogit` is the quicker up to so many atoms for each pattern, and from so many for each
 #: coefficient. With fewer, its bound on the curvature costs more steps than it saves.
-ATOMS_PER_CELL, ATOMS_PER_COEFFICIENT = 1.3, 30
+ATOMS_PER_PATTERN, ATOMS_PER_COEFFICIENT = 1.3, 30
 MAX_ITERATIONS = 60
 #: Under heavy tails, a draw that takes longer is wandering between peaks, led by rounding errors.
 HEAVY_TAILED_ITERATIONS = 25
@@ -153,50 +153,50 @@ class WarmStart:
 
 def _method(basis: Basis, link: Link, fewer_rows: float) -> Method:
     """How to refit, given the weight of the rows on the smaller side of the threshold."""
-    cells, width = basis.shape
+    patterns, width = basis.shape
     if link.heavy_tails:
         # The quick methods may step downhill. Among several peaks they would leap about, and
         # rounding errors would decide where they end.
         return "exact newton" if fewer_rows < ROWS_FOR_ONE_PEAK * width else "lbfgs"
-    is_narrow = width <= NARROW and cells * width**2 / 2 <= TABLE_BUDGET
+    is_narrow = width <= NARROW and patterns * width**2 / 2 <= TABLE_BUDGET
     return "narrow newton" if is_narrow and fewer_rows < ROWS_PER_COEFFICIENT * width else "lbfgs"
 
 
 class Refitter:
     """A block of draws, to be refitted at rising thresholds.
 
-    An atom is the rows of one `cell` with one level of the outcome, and the `atoms` are in the
-    order of their levels. `total` has the cells' weights. Neighbouring thresholds split most rows
-    alike, so each solution helps to start the next.
+    An atom is the rows of one `pattern` with one level of the outcome, and the `atoms` are in the
+    order of their levels. `total` has the patterns' weights. Neighbouring thresholds split most
+    rows alike, so each solution helps to start the next.
     """
 
-    def __init__(self, basis: Basis, *, cell: Array, atoms: Array, total: Array) -> None:
-        self._basis, self._cell, self._atoms, self._total = basis, cell, atoms, total
+    def __init__(self, basis: Basis, *, pattern: Array, atoms: Array, total: Array) -> None:
+        self._basis, self._pattern, self._atoms, self._total = basis, pattern, atoms, total
         self._events, self._n_events = np.zeros_like(total), 0
         self._dummies = basis.rare.astype(np.float32)
         self._dummy_total = self._dummies.T @ total
         self._dummy_events = np.zeros_like(self._dummy_total)
-        cells, width = basis.shape
-        self._may_sort = ATOMS_PER_COEFFICIENT * width <= len(atoms) <= ATOMS_PER_CELL * cells
+        patterns, width = basis.shape
+        self._may_sort = ATOMS_PER_COEFFICIENT * width <= len(atoms) <= ATOMS_PER_PATTERN * patterns
         self._unmoved = np.zeros((basis.shape[1], total.shape[1]), dtype=np.float32)
         self._change = self._unmoved
         self._remainder = self._unmoved  # the change, less its linearisation
 
     @cached_property
-    def _by_cell(self) -> Slices:
+    def _by_pattern(self) -> Slices:
         return Slices(self._basis, self._total.shape[1], look_up=False)
 
     @cached_property
     def _by_atom(self) -> Slices:
-        return Slices(self._basis.rows(self._cell), self._total.shape[1], look_up=True)
+        return Slices(self._basis.rows(self._pattern), self._total.shape[1], look_up=True)
 
     def admit(self, n_events: int) -> None:
         """Pass one more level of the outcome, after which the first `n_events` atoms are events."""
         entering, self._n_events = slice(self._n_events, n_events), n_events
-        cells, weights = self._cell[entering], self._atoms[entering]
-        self._events[cells] += weights
+        patterns, weights = self._pattern[entering], self._atoms[entering]
+        self._events[patterns] += weights
         if self._may_sort:
-            self._dummy_events += self._dummies[cells].T @ weights
+            self._dummy_events += self._dummies[patterns].T @ weights
 
     def refit(self, link: Link, warm: WarmStart) -> tuple[Array, Array]:
         """Each draw's change from the sample's coefficients, and which draws are unfinished."""
@@ -239,8 +239,8 @@ class Refitter:
                 n_events=self._n_events,
                 by_dummy=np.stack([self._dummy_events, self._dummy_total - self._dummy_events]),
             )
-        self._by_cell.start_from(warm.beta)
-        return AnyLink(slices=self._by_cell, link=link, events=self._events, total=self._total)
+        self._by_pattern.start_from(warm.beta)
+        return AnyLink(slices=self._by_pattern, link=link, events=self._events, total=self._total)
 
 
 def _lbfgs(

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from dqlib.bands.band import ProbabilityBand
 from dqlib.bands.steps import Array
 from dqlib.notebook.pictures import (
     BLUE,
@@ -21,7 +22,6 @@ from dqlib.notebook.pictures import (
 )
 from dqlib.report.effect_plots import draw_quantile_effect, view_of
 from dqlib.result import Result
-from dqlib.result_bands import ProbabilityBand
 
 
 def _mix(

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from dqlib import plots
+from dqlib.bands.band import Band, ProbabilityBand
 from dqlib.bands.steps import Array
 from dqlib.notebook.pictures import (
     BLUE,
@@ -19,7 +20,6 @@ from dqlib.notebook.pictures import (
     row,
 )
 from dqlib.result import Result
-from dqlib.result_bands import Band, ProbabilityBand
 
 
 def _as_distribution(ax: Axes, title: str, count: int) -> None:

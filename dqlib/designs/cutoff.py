@@ -1,0 +1,256 @@
+"""Regression discontinuity: those just above a cutoff, against those just below it."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from numbers import Real
+from typing import Self
+
+import numpy as np
+
+from dqlib.bands.steps import TOLERANCE, Array
+from dqlib.bands.support import is_whole
+from dqlib.choices import SIDES, Column, Side
+from dqlib.designs import estimates
+from dqlib.designs.base import Design, Fitted, Layout, Need, Settled
+from dqlib.designs.running_plot import BinnedSample
+from dqlib.designs.wald import check_first_stage, complier_cells, wald_ratios
+from dqlib.diagnostics import Diagnostics
+from dqlib.errors import InputError, check_choice
+from dqlib.estimators.interface import Combine
+from dqlib.estimators.local_quadratic import TERMS, Window
+from dqlib.estimators.patterns import Cell
+from dqlib.notes import Note
+from dqlib.sample import columns
+from dqlib.sample.rows import Request, Roles, Sample, is_missing
+from dqlib.words.vocabulary import MethodWords, Vocabulary, Words
+
+EFFECT = "treated - untreated"
+#: With fewer distinct values on a side, the result rests on the quadratic's being exact.
+FEW_VALUES = 10
+#: A score that is this near the cutoff, in proportion, is at it: 0.1 + 0.2 is 0.3.
+ROUNDING = 1e-13
+FRANDSEN = (
+    "Frandsen, B. R., M. Frölich and B. Melly (2012). Quantile treatment effects in the "
+    "regression discontinuity design. Journal of Econometrics 168(2), 382–395."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cutoff(Design):
+    """It is sharp, or with a `treatment` fuzzy."""
+
+    running: Column
+    cutoff: float
+    bandwidth: float
+    treated: Side = "above"
+    treatment: Column | None = None
+    # These follow from the data.
+    stored_cutoff: float | None = field(default=None, compare=False)  # as precise as the scores
+    states: tuple[str, ...] = ()  # the treatment's two values
+
+    def __post_init__(self) -> None:
+        check_choice("treated", self.treated, SIDES)
+        _check_number("cutoff", self.cutoff)
+        _check_number("bandwidth", self.bandwidth)
+        if self.bandwidth <= 0:
+            raise InputError(f"bandwidth={self.bandwidth:g} must be a distance above zero.")
+
+    @property
+    def roles(self) -> Roles:
+        groups = {} if self.treatment is None else {"treatment": self.treatment}
+        return Roles(groups=groups, numbers={"running": self.running})
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        return frozenset({"cutoff"} if self.treatment is None else {"cutoff", "events"})
+
+    def settle(self, request: Request) -> Settled[Self]:
+        """The rows outside are left out as a subset's are, and so stay in a survey's sampling."""
+        column = columns.find(request.data, self.running, "running")
+        is_known = ~is_missing(column.to_frame()).to_numpy()[:, 0]
+        scores = columns.as_numbers(column[is_known], "running column")
+        settled = replace(
+            self,
+            running=column.name,
+            cutoff=float(self.cutoff),
+            bandwidth=float(self.bandwidth),
+            stored_cutoff=_as_stored(float(self.cutoff), scores),
+        )
+        distance = _distance(settled, scores)
+        is_inside = np.abs(distance) <= 1 - TOLERANCE
+        # A wrong cutoff would leave no sample, so the table is checked before its sample is.
+        span = f"runs from {scores.min():g} to {scores.max():g}" if scores.size else "is empty"
+        _distinct_by_side(settled, distance[is_inside], hint=f"The column {span}. ")
+        outside = np.zeros(len(column), dtype=bool)
+        outside[is_known] = ~is_inside
+        request = request.without({"outside the bandwidth": outside})
+        if self.treatment is not None:
+            taken = request.sample.two_valued("treatment")
+            settled = replace(settled, treatment=taken.name, states=tuple(map(str, taken.keys)))
+        return Settled(settled, request)
+
+    def lay_out(self, sample: Sample) -> Layout:
+        distance = _distance(self, sample.numbers["running"].to_numpy())
+        distinct = _distinct_by_side(self, distance)
+        is_above = distance >= 0
+        is_assigned = is_above == (self.treated == "above")
+        cells: dict[Hashable, Cell] = {
+            "untreated": Cell(~is_assigned),
+            "treated": Cell(is_assigned),
+        }
+        combined = None
+        if self.treatment is not None:
+            is_treated = sample.two_valued("treatment").codes == 1
+            states: dict[Hashable, Array] = {"untreated": ~is_treated, "treated": is_treated}
+            cells, combined = complier_cells(is_assigned, states, target=None)
+        ties = _ties(sample.count(distance == 0), self.cutoff)
+        return Layout(
+            sample=replace(sample, arms=dict(zip(distinct, (~is_above, is_above), strict=True))),
+            cells=cells,
+            combined=combined,
+            contrasts={EFFECT: ("treated", "untreated")},
+            window=Window.of(distance, sample.weights),
+            diagnostics=Diagnostics.noting(_few_values(distinct), ties),
+        )
+
+    def combine(self, layout: Layout, thresholds: Array) -> Combine | None:
+        return None if self.treatment is None else partial(wald_ratios, list(layout.distributions))
+
+    def review(self, fitted: Fitted) -> Diagnostics:
+        sample, window = fitted.layout.sample, fitted.layout.window
+        assert window is not None
+        binned = BinnedSample(
+            sample=sample,
+            window=window,
+            cutoff=self.cutoff if self.stored_cutoff is None else self.stored_cutoff,
+            bandwidth=self.bandwidth,
+            distance=_distance(self, sample.numbers["running"].to_numpy()),
+        )
+        found = Diagnostics(
+            notes=tuple(estimates.too_few_units(fitted.sizes)), running_plots=(binned.plot(),)
+        )
+        cause = (
+            "No distribution does that, so a quadratic does not fit here. Try a smaller bandwidth."
+        )
+        if self.treatment is not None:
+            cause += " If that does not help, the cutoff changes more than the treatment."
+            found += check_first_stage(
+                fitted.drawn,
+                share=f"share with {self.treatment} = {self.states[1]}",
+                arms=(f"just {self._other_side}", f"just {self.treated} the cutoff"),
+                figure="jump",
+                if_negative=f"But the treated side is said to be {self.treated} the cutoff. Either "
+                f"that side is wrong, or {self.states[1]!r} means untreated, which reverses the "
+                "effect. Correct treated=, or make the treatment 1 for the treated and 0 for the "
+                "others.",
+            )
+        return found + Diagnostics.noting(
+            estimates.on_departure(fitted.drawn, fitted.sizes, cause=cause)
+        )
+
+    @property
+    def _other_side(self) -> str:
+        return "below" if self.treated == "above" else "above"
+
+    def words(self, say: Vocabulary, method: MethodWords) -> Words:
+        running, cutoff = say.column(self.running), f"{self.cutoff:.10g}"
+        at_cutoff = f"at the cutoff {say.heading(self.running)} = {cutoff}"
+        local = (
+            "The result holds at the cutoff only, and rests on the rows within "
+            f"{self.bandwidth:.10g} of it."
+        )
+        fits = (
+            f"{method.how} on {running} on each side of {cutoff}, with a triangular kernel and a "
+            f"bandwidth of {self.bandwidth:.10g}"
+        )
+        sharp = Words(
+            title=f"{say.subject} {at_cutoff}",
+            scope=f"at the cutoff {running} = {cutoff}",
+            headings={
+                "untreated": f"untreated (just {self._other_side})",
+                "treated": f"treated (just {self.treated})",
+            },
+            places={"untreated": "without the treatment", "treated": "with the treatment"},
+            effects={EFFECT: f"treated (just {self.treated}) minus untreated"},
+            population=f"The treated side is {self.treated} the cutoff. {local}",
+            assumption="They are causal only if nothing but the treatment jumps at the cutoff: "
+            f"without it, the distribution would change smoothly with {running}, and nobody can "
+            "choose their side.",
+            method=f"at the cutoff, {say.grid}, by {fits}.",
+        )
+        if self.treatment is None:
+            return sharp
+        treatment, heading = say.column(self.treatment), say.heading(self.treatment)
+        no, yes = self.states
+        return Words(
+            title=f"{say.subject} among compliers {at_cutoff}",
+            scope=f"among compliers {sharp.scope}",
+            headings={
+                "untreated": f"untreated ({heading} = {no})",
+                "treated": f"treated ({heading} = {yes})",
+            },
+            places={"untreated": f"for {treatment} = {no}", "treated": f"for {treatment} = {yes}"},
+            effects={EFFECT: f"{heading}: {yes} minus {no}"},
+            population=f"Compliers are those for whom crossing the cutoff changes {treatment}. "
+            f"{local}",
+            assumption=f"{sharp.assumption} Also, crossing the cutoff must move nobody's "
+            f"{treatment} the other way.",
+            method=f"among compliers at the cutoff, {say.grid} and under each value of {treatment} "
+            f"(Frandsen, Frölich and Melly 2012), by {fits}.",
+            references=[FRANDSEN],
+        )
+
+
+def _check_number(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise InputError(f"{name}={value!r} must be one number, in the units of running.")
+
+
+def _as_stored(cutoff: float, scores: Array) -> float:
+    """In single precision if the scores are, as Stata's often are: there 0.7 is 0.69999999."""
+    with np.errstate(over="ignore"):
+        is_single = np.array_equal(scores, scores.astype(np.float32))
+        return float(np.float32(cutoff)) if is_single and not is_whole(scores) else cutoff
+
+
+def _distance(design: Cutoff, scores: Array) -> Array:
+    """From the cutoff, with its sign and in bandwidths."""
+    cutoff = design.cutoff if design.stored_cutoff is None else design.stored_cutoff
+    is_tied = np.abs(scores - cutoff) <= ROUNDING * abs(cutoff)
+    return np.asarray(np.where(is_tied, 0, scores - cutoff) / float(design.bandwidth))
+
+
+def _distinct_by_side(design: Cutoff, distance: Array, hint: str = "") -> dict[str, int]:
+    """The number of distinct scores below and above, which must be enough for a quadratic."""
+    sides = [f"{design.running} {sign} {design.cutoff:.10g}" for sign in "<≥"]
+    counts = np.bincount(np.unique(distance) >= 0, minlength=2).tolist()
+    for side, count in zip(sides, counts, strict=True):
+        if count < TERMS:
+            raise InputError(
+                f"A quadratic needs {TERMS} distinct values on each side of the cutoff, but "
+                f"within bandwidth={design.bandwidth:g} the rows with {side} have {count}. "
+                f"{hint}Check the cutoff, or widen the bandwidth."
+            )
+    return dict(zip(sides, counts, strict=True))
+
+
+def _few_values(distinct: dict[str, int]) -> Iterator[Note]:
+    side = min(distinct, key=distinct.__getitem__)
+    if distinct[side] < FEW_VALUES:
+        yield Note(
+            "few-values",
+            f"Within the bandwidth, the rows with {side} have only {distinct[side]} distinct "
+            "values of the running variable. So the result rests on a quadratic's being right "
+            "between them and the cutoff, and the bands do not allow for its being wrong. Use a "
+            "finer measure if there is one, such as age in days.",
+        )
+
+
+def _ties(rows: int, cutoff: float) -> Iterator[Note]:
+    if rows:
+        yield Note(
+            "at-the-cutoff",
+            f"Rows exactly at the cutoff {cutoff:.10g} count as above it: {rows:,}. If the rule "
+            "puts them below, set the cutoff between this value and the next.",
+        )

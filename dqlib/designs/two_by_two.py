@@ -1,0 +1,316 @@
+"""Difference-in-differences: two groups, each before and after one of them is treated."""
+
+import re
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from dqlib.bands.steps import Array
+from dqlib.choices import LINK_NAMES, Column, LinkName
+from dqlib.designs import estimates
+from dqlib.designs.base import Design, Distribution, Fitted, Layout, Need, Settled
+from dqlib.diagnostics import Diagnostics, Finding
+from dqlib.errors import InputError, check_choice, digits, listing
+from dqlib.estimators.interface import Combine, Estimates
+from dqlib.estimators.parallel_trends import HALF, MANY_ROWS, Counterfactual
+from dqlib.estimators.patterns import Cell
+from dqlib.names import fold
+from dqlib.notes import Note
+from dqlib.sample.rows import Grouping, Request, Roles, Sample
+from dqlib.words.phrases import p_text
+from dqlib.words.vocabulary import MethodWords, Vocabulary, Words
+
+EFFECT = "treated - untreated"
+#: The linear link is warned of if it strays so far, even where chance could explain that.
+FAR = 0.05
+STAGGERED = (
+    "Staggered adoption is out of scope. To compare one cohort with the never treated, give each "
+    "unit its cohort in all periods, and choose those two with subset=."
+)
+#: Names that sort last, although they mean the untreated group or the earlier period.
+MISLEADING = {
+    "treated": re.compile(r"un|no[tn]?\b|non|control|comparison|placebo|without"),
+    "after": re.compile(r"pre|before|baseline|prior|old|start"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoByTwo(Design):
+    group: Column
+    period: Column
+    treated: Hashable = None
+    before: Hashable = None
+    after: Hashable = None
+    model: LinkName = "logit"
+    # These two follow from the data.
+    control: Hashable = None
+    earlier: Hashable = field(default=None, compare=False)  # the period that precedes `before`
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, LINK_NAMES)
+
+    @property
+    def roles(self) -> Roles:
+        return Roles(groups={"group": self.group, "period": self.period})
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        return frozenset({"every threshold"})
+
+    def settle(self, request: Request) -> Settled[Self]:
+        whole = request.sample
+        groups, periods = whole.groups["group"], whole.groups["period"]
+        _check_groups(whole)
+        treated = (
+            groups.keys[-1] if self.treated is None else _find(groups, "treated", self.treated)
+        )
+        before, after = self._periods(periods)
+        first, last = map(periods.keys.index, (before, after))
+        settled = replace(
+            self,
+            group=groups.name,
+            period=periods.name,
+            treated=treated,
+            control=groups.other(treated),
+            before=before,
+            after=after,
+            earlier=periods.keys[first - 1] if 0 < first < last else None,
+        )
+        _check_cells(whole, _cells(settled, whole))
+        unused = np.zeros(len(request.data), dtype=bool)
+        unused[whole.rows[~(periods.rows(before) | periods.rows(after))]] = True
+        return Settled(
+            settled,
+            request=request.without({f"other values of {periods.name}": unused}),
+            diagnostics=Diagnostics.noting(
+                self._doubtful_defaults(settled, periods), _remarks(settled, periods, request)
+            ),
+        )
+
+    def _periods(self, periods: Grouping) -> tuple[Hashable, Hashable]:
+        """The two that are compared. Of only two, the one that is not named is the other."""
+        keys = periods.keys
+        before = None if self.before is None else _find(periods, "before", self.before)
+        after = None if self.after is None else _find(periods, "after", self.after)
+        if after is None:
+            after = keys[0] if len(keys) == 2 and before == keys[1] else keys[-1]
+        if before is None:
+            before = keys[max(keys.index(after) - 1, 0)] if len(keys) > 2 else periods.other(after)
+        if before == after:
+            raise InputError(
+                f"before and after are both {after!r}. Name two of the values of "
+                f"{periods.name!r}: {listing(keys)}."
+            )
+        return before, after
+
+    def _doubtful_defaults(self, settled: Self, periods: Grouping) -> Iterator[Note]:
+        guesses = []
+        if self.treated is None:
+            guesses.append(("treated", settled.treated, "treated group"))
+        if self.after is None and self.before is None:
+            guesses.append(("after", settled.after, "later period"))
+        for option, value, meaning in guesses:
+            if MISLEADING[option].match(fold(value)):
+                yield Note(
+                    "doubtful-order",
+                    f"{value!r} sorts last, and so is taken as the {meaning}. If that is wrong, "
+                    f"so is the result. Say which it is with {option}=.",
+                )
+        if len(periods.keys) > 3 and self.before is None:
+            yield Note(
+                "doubtful-order",
+                f"There are {len(periods.keys)} values of {periods.name!r}, and the treatment is "
+                f"taken to begin between {settled.before!r} and {settled.after!r}. If it began "
+                "earlier, the result is wrong. Name the last period without it as before=.",
+            )
+
+    def lay_out(self, sample: Sample) -> Layout:
+        arms = _cells(self, sample)
+        *untreated, treated = arms
+        return Layout(
+            sample=replace(sample, arms=arms),
+            cells={name: Cell(rows) for name, rows in arms.items()},
+            combined={
+                "untreated": Distribution(cells=untreated),
+                "treated": Distribution(cells=[treated]),
+            },
+            contrasts={EFFECT: ("treated", "untreated")},
+        )
+
+    def combine(self, layout: Layout, thresholds: Array) -> Combine:
+        return partial(_with_counterfactual, self._counterfactual(layout, thresholds))
+
+    def _counterfactual(self, layout: Layout, thresholds: Array) -> Counterfactual:
+        sample = layout.sample
+        level, squares = sample.levels(thresholds), sample.weights**2 / sample.counts
+        cells = [np.flatnonzero(cell.rows) for cell in layout.cells.values()]
+        totals = np.array(
+            [np.bincount(level[rows], sample.weights[rows], len(thresholds) + 1) for rows in cells]
+        )
+        sizes = totals.sum(axis=1) ** 2 / [squares[rows].sum() for rows in cells]  # Kish's
+        return Counterfactual.of(self.model, totals, sizes)
+
+    def review(self, fitted: Fitted) -> Diagnostics:
+        is_linear = self.model == "linear"
+        cause = "No distribution does that, so the trends cannot be parallel on this scale."
+        cause += " Use model='logit', which keeps shares from 0 to 1." if is_linear else ""
+        doubts = Diagnostics.noting(
+            () if is_linear else self._empty_cells(fitted),
+            estimates.too_few_units(fitted.sizes),
+            estimates.on_departure(
+                fitted.drawn, fitted.sizes, cause=cause, most=FAR if is_linear else np.inf
+            ),
+        )
+        return doubts + self._placebo(fitted)
+
+    def _empty_cells(self, fitted: Fitted) -> Iterator[Note]:
+        """A warning if a quantile in the range rests on half a row, beside a cell that has many."""
+        sample = fitted.layout.sample
+        values, _ = sample.distinct
+        counterfactual = self._counterfactual(fitted.layout, values)
+        estimate, counts = counterfactual(counterfactual.observed)[0], counterfactual.counts
+        low, high = fitted.quantile_range
+        matters = np.array([estimate > low, estimate < high]) & (counts.max(axis=1) >= MANY_ROWS)
+        for side, cell, position in np.argwhere((counts < HALF) & matters[:, None])[:1]:
+            scale, value = sample.scale, values[position]
+            beyond = ("at or below", "above")[side]
+            yield Note(
+                "empty-cell",
+                f"No row in {list(sample.by_group())[cell]} has {scale.outcome} "
+                f"{beyond} {scale.label(value) if scale.labels else digits(value)}, "
+                "although other rows often do. The trend cannot be carried over there, and the "
+                "bands do not allow for that. Narrow quantile_range to where the groups overlap.",
+            )
+
+    def _placebo(self, fitted: Fitted) -> Diagnostics:
+        """The same design between two periods without the treatment, which should find nothing."""
+        if fitted.placebo is None or self.earlier is None:
+            return Diagnostics()
+        between = f"{self.period} = {self.earlier} to {self.before}"
+        try:
+            test = fitted.placebo(replace(self, before=self.earlier, after=self.before))
+        except InputError as error:
+            problem = f"There is no placebo test from {between}. {error}"
+            return Diagnostics(notes=(Note("no-placebo", problem),))
+        draws = len(fitted.drawn.cdfs["treated"]) - 1
+        evidence = f"from {between}, before the treatment ({p_text(test.p_value, draws)})"
+        note = Note(
+            "placebo",
+            f"A placebo test finds no difference in the groups' trends {evidence}. That does not "
+            "show that they are parallel.",
+        )
+        if test.reject:
+            note = Note(
+                "failed-placebo",
+                f"The placebo test fails: the groups' trends already differed {evidence}. So the "
+                "result may reflect that, and not the treatment.",
+            )
+        finding = Finding("placebo", f"{between}: p-value", test.p_value, passed=not test.reject)
+        return Diagnostics(notes=(note,), findings=(finding,))
+
+    def words(self, say: Vocabulary, method: MethodWords) -> Words:
+        group, period = say.column(self.group), say.column(self.period)
+        treated, control = f"{group} = {self.treated}", f"{group} = {self.control}"
+        before, after = f"{period} = {self.before}", f"{period} = {self.after}"
+        states = {"untreated": "without the treatment", "treated": "with the treatment"}
+        return Words(
+            title=f"{say.subject} for {say.heading(self.group)} = {self.treated}, by "
+            "difference-in-differences",
+            model=self.model,
+            scope=f"for {treated} at {after}",
+            headings=states,
+            places=states,
+            effects={EFFECT: "with minus without the treatment"},
+            definitions={
+                "untreated": "The distribution without the treatment is not observed: it is this "
+                f"group's at {before}, moved as that of {control} moved."
+            },
+            assumption="They are causal only under parallel trends: without the treatment, the "
+            "share at or below each value would have changed alike in both groups, on the "
+            f"{self.model} scale. The treatment must have reached only {treated}, and have had no "
+            f"effect yet at {before}.",
+            method=f"{say.grid} for {treated} at {after}, with and without the treatment. The "
+            f"second comes from a difference-in-differences at each value, with the {self.model} "
+            f"link, against {control} and {before}.",
+        )
+
+
+def _cells(design: TwoByTwo, sample: Sample) -> dict[str, Array]:
+    """The rows of each cell, in the order that `Counterfactual` takes them in."""
+    groups, periods = sample.groups["group"], sample.groups["period"]
+    return {
+        f"{groups.name} = {group}, {periods.name} = {period}": groups.rows(group)
+        & periods.rows(period)
+        for group in (design.control, design.treated)
+        for period in (design.before, design.after)
+    }
+
+
+def _with_counterfactual(counterfactual: Counterfactual, curves: Estimates) -> Estimates:
+    *untreated, treated = curves.cdfs.values()
+    cdfs = {"untreated": counterfactual(np.stack(untreated)), "treated": treated}
+    return replace(curves, cdfs=cdfs)
+
+
+def _find(grouping: Grouping, option: str, value: Hashable) -> Hashable:
+    if isinstance(value, list | tuple | set | range | np.ndarray):
+        raise InputError(
+            f"{option}={value!r} must be one value of {grouping.name!r}. To join several, give "
+            "them the same value in a copy of the column."
+        )
+    return grouping.find(value, f"value of {grouping.name!r} called")
+
+
+def _check_groups(sample: Sample) -> None:
+    groups, periods = sample.groups["group"], sample.groups["period"]
+    if groups.name == periods.name:
+        raise InputError(f"{groups.name!r} is both the group and the period.")
+    if len(groups.keys) > 2:
+        raise InputError(
+            f"The group {groups.name!r} must have two values, for the treated and the others, but "
+            f"has {len(groups.keys)}: {listing(groups.keys)}. If it names states or other units, "
+            f"give it as cluster, and make a column that tells which were treated. {STAGGERED}"
+        )
+    if sample.clusters is None:
+        return
+    # A cluster may hold both groups at once. But to be wholly in one, and then in the other, is
+    # the mark of a column that tells whether the treatment has begun.
+    holds = np.zeros((2, len(periods.keys), sample.clusters.max() + 1), dtype=bool)
+    holds[groups.codes, periods.codes, sample.clusters] = True
+    switches = holds.any(axis=1).all(axis=0)
+    if switches.any() and not holds.all(axis=0).any():
+        raise InputError(
+            f"The group {groups.name!r} changes over time in {switches.sum():,} of the clusters. "
+            "It must tell who gets the treatment at some time, and not whether it has begun. "
+            f"{STAGGERED}"
+        )
+
+
+def _check_cells(sample: Sample, cells: dict[str, Array]) -> None:
+    groups = sample.groups["group"]
+    for name, rows in cells.items():
+        if sample.count(rows) < 2:
+            raise InputError(
+                f"There {'is only one row' if rows.any() else 'are no rows'} with {name}. Both "
+                f"groups must be observed in both periods, so {groups.name!r} must tell who gets "
+                "the treatment at some time, and not whether it has begun."
+            )
+
+
+def _remarks(design: TwoByTwo, periods: Grouping, request: Request) -> Iterator[Note]:
+    if len(periods.keys) > 2:
+        yield Note(
+            "periods",
+            f"Of the {len(periods.keys)} values of {periods.name!r}, before={design.before!r} "
+            f"and after={design.after!r} are compared. The whole treated group must have begun "
+            "the treatment between them: staggered adoption is out of scope.",
+        )
+    if request.cluster is None and not request.has_replicates:
+        yield Note(
+            "independent-rows",
+            "The rows count as independent. If the same people appear in both periods, or whole "
+            "states or schools were treated, name them with cluster=, or the bands are wrong.",
+        )

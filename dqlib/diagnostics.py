@@ -1,0 +1,74 @@
+"""What was noticed on the way to a result. Diagnostics add up, and none overwrites another."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from dqlib.notes import Note
+
+Check = Literal["overlap", "model", "placebo", "first stage"]
+
+
+class Finding(NamedTuple):
+    """A row of `Result.diagnostics`."""
+
+    check: Check
+    name: str
+    value: float
+    passed: bool
+
+
+class OverlapPlot(NamedTuple):
+    """A fitted group beside the others whom its model predicts for."""
+
+    group: str
+    #: Histograms of the propensity score, on equal bars from 0 to 1.
+    members: Sequence[float]
+    others: Sequence[float]
+    balance: Mapping[str, float]  # the standardised differences of the least balanced covariates
+
+
+class RunningPlot(NamedTuple):
+    """Shares along a running variable.
+
+    Each share is three lists: its value in each bin, and its fitted curves below and above the
+    cutoff, at evenly spaced scores.
+    """
+
+    ends: Sequence[float]  # the lowest score, the cutoff and the highest
+    scores: Sequence[float]  # the mean in each bin
+    shares: Mapping[str, Sequence[Sequence[float]]]  # at or below some of the outcome's values
+    treated: Sequence[Sequence[float]] | None  # in a fuzzy design
+    running: str  # the column
+    treatment: Sequence[str] = ()  # its column, and the value that means treated
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnostics:
+    notes: tuple[Note, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    overlap_plots: tuple[OverlapPlot, ...] = ()
+    running_plots: tuple[RunningPlot, ...] = ()
+
+    @classmethod
+    def noting(cls, *notes: Iterable[Note]) -> "Diagnostics":
+        return cls(notes=tuple(note for some in notes for note in some))
+
+    def __add__(self, other: "Diagnostics") -> "Diagnostics":
+        return Diagnostics(
+            notes=self.notes + other.notes,
+            findings=self.findings + other.findings,
+            overlap_plots=self.overlap_plots + other.overlap_plots,
+            running_plots=self.running_plots + other.running_plots,
+        )
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        return tuple(note for note in self.notes if note.is_warning)
+
+    @property
+    def remarks(self) -> tuple[Note, ...]:
+        return tuple(note for note in self.notes if not note.is_warning)
+
+    def has(self, *codes: str) -> bool:
+        return any(note.code in codes for note in self.notes)
