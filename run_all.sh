@@ -56,7 +56,7 @@ if [ "${1:-}" = test ]; then
   shift
   if [ "${1:-}" = --quick ]; then
     shift
-    set -- --ignore notebooks -m "not slow" "$@"
+    set -- -m "not slow" tests dqlib "$@"
   fi
   cd "$here"
   "$python" -m ruff check .

@@ -79,6 +79,16 @@ def test_where_nobody_changes_no_band_is_without_width_or_significant(values):
     assert fit.overall_test()["p_value"].item() > 0.9
 
 
+def test_a_threshold_that_nobody_crosses_has_the_variance_that_the_others_suggest():
+    rng, people = np.random.default_rng(2), 2000
+    before = rng.integers(5, size=people)
+    after = np.where(before < 4, rng.integers(4, size=people), before)
+    data = pd.DataFrame({"y": [*before, *after], "g": np.repeat([0, 1], people)})
+    fit = dq.quantile_effect(data.assign(id=data.index % people), "y", "g", **OPTIONS)
+    error = np.sqrt(0.5 * 2 * 0.8 * 0.2 / people)  # at half the variance of independent samples
+    assert 2 * error < fit.cdf_effects["1 - 0"].upper(3) < 3 * error
+
+
 def test_one_sided_changes_are_judged_as_by_mcnemar():
     def p_value(changers):
         before = np.arange(100) % 2

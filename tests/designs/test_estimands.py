@@ -19,6 +19,7 @@ FEW = {"draws": 19, "seed": 1}
 
 @settings(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(MODELS), st.integers(0, 1000), st.floats(1e-6, 1e6))
+@pytest.mark.slow
 def test_order_scale_and_redundancy_change_no_estimate(survey, model, seed, scale):
     options = {"model": model, "weights": "w", **FEW}
     plain = dq.quantile_effect(survey, "y", "g", covariates="x + c", **options)

@@ -131,7 +131,7 @@ def test_non_answers_come_first_and_the_flag_that_is_named_removes_them(run):
     assert "overall test" in shown[2]
     scope, shown = run("--outcome coded --group g --missing coded=-9")
     assert (scope["fit"].n_obs, repeated(shown[-1]).n_obs) == (570, 570)
-    assert "direct test" in shown[1]
+    assert "overall test" in shown[1]
 
 
 def test_the_reader_hears_of_refined_bands_where_they_differ(run):
