@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from dqlib.cli.execute import execute
-from dqlib.cli.publish import publish, staging
+from dqlib.files.publish import publish, staging
 
 if __name__ == "__main__":
     os.environ["DQLIB_OFFLINE"] = "1"

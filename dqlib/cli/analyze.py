@@ -7,17 +7,19 @@ from typing import Any
 
 from dqlib.cli import pages
 from dqlib.cli.execute import execute
-from dqlib.cli.publish import publish, staging
 from dqlib.errors import InputError
+from dqlib.files.ownership import check_replaceable, deliver
+from dqlib.files.publish import staging
 from dqlib.files.shipped import shipped
 from dqlib.files.write import write_text
-from dqlib.notebook import own_data
+from dqlib.notebook import outputs, own_data
 from dqlib.notebook.analyses import rehearse
 from dqlib.sample.flags import from_flags
 from dqlib.words.labels import check_labels
 
 #: The tags of the cells that fill in and run the template, which its page does not need.
 SETTINGS = {"instructions", "parameters", "injected-parameters", "analysis"}
+PAGES = ("analysis.html", "analysis.ipynb")
 REMEDIES = ("missing", "recode", "order")
 
 
@@ -27,6 +29,14 @@ def analyze(options: Namespace) -> int:
     # Every mistake shows here, before a kernel starts. The notebook repeats the warnings.
     with warnings.catch_warnings(action="ignore"):
         parameters["columns"] = _rehearse(parameters)
+    targets = [out / name for name in sorted([*PAGES, *outputs.NAMES])]
+    if any(target.exists() and target.samefile(options.file) for target in targets):
+        raise InputError(
+            f"An output would replace the data file {options.file}; choose another --out."
+        )
+    signs = [[out / name for name in (*PAGES, *outputs.IN_EVERY_RELEASE)]]
+    if not options.overwrite:
+        check_replaceable(targets, signs)
     with staging(out) as stage:
         notebook = execute(
             shipped("notebooks/own_data.ipynb"),
@@ -35,13 +45,8 @@ def analyze(options: Namespace) -> int:
             shown={"out": str(out)},
         )
         write_text(stage / "analysis.html", pages.notebook_page(notebook, hide=SETTINGS))
-        moves = {path: out / path.name for path in sorted(stage.iterdir())}
-        if any(target.exists() and target.samefile(options.file) for target in moves.values()):
-            raise InputError(
-                f"An output would replace the data file {options.file}; choose another --out."
-            )
-        publish(moves)
-    print(*(f"Wrote {target}" for target in moves.values()), sep="\n")
+        deliver(stage, out, overwrite=options.overwrite, signs=signs)
+    print(*(f"Wrote {target}" for target in targets), sep="\n")
     print(f"Open {out / 'analysis.html'}")
     return 0
 

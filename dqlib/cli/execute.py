@@ -22,8 +22,8 @@ from jupyter_client.manager import AsyncKernelManager
 from papermill.parameterize import parameterize_notebook
 
 from dqlib.cli.pages import plain_warnings
-from dqlib.cli.publish import uninterrupted
 from dqlib.errors import NotebookError
+from dqlib.files.publish import uninterrupted
 from dqlib.files.write import write_text
 from dqlib.notebook import as_value
 

@@ -11,6 +11,8 @@ from nbconvert.preprocessors import ClearOutputPreprocessor, TagRemovePreprocess
 
 from dqlib.cli import pages
 from dqlib.errors import InputError
+from dqlib.files.ownership import deliver
+from dqlib.files.publish import staging
 from dqlib.files.shipped import shipped
 from dqlib.files.write import write_text
 
@@ -25,20 +27,29 @@ def lessons(options: Namespace) -> int:
         raise InputError(f"There is no notebook in {source}.")
     if source.resolve() == (out / "student").resolve():
         raise InputError(f"The student versions would replace the lessons in {source}.")
+    written: list[Path] = []
+    with staging(out) as stage:
+        for path in found:
+            for place, text in _handouts(path).items():
+                write_text(stage / place, text)
+                written.append(out / place)
+        # An earlier release wrote the three files of a lesson together.
+        signs = [written[start : start + 3] for start in range(0, len(written), 3)]
+        deliver(stage, out, overwrite=options.overwrite, signs=signs)
+    print(*(f"Wrote {target}" for target in written), sep="\n")
+    return 0
+
+
+def _handouts(path: Path) -> dict[Path, str]:
+    lesson = nbformat.read(path, as_version=4)
     student = NotebookExporter()
     student.register_preprocessor(TagRemovePreprocessor(remove_cell_tags=NOT_FOR_STUDENTS), True)
     student.register_preprocessor(ClearOutputPreprocessor(), True)
-    for path in found:
-        lesson = nbformat.read(path, as_version=4)
-        made = {
-            out / "student" / path.name: student.from_notebook_node(lesson)[0],
-            out / "slides" / f"{path.stem}.slides.html": slides_page(lesson, hide={"solution"}),
-            out / "solutions" / f"{path.stem}.html": pages.notebook_page(lesson),
-        }
-        for target, text in made.items():
-            write_text(target, text)
-            print(f"Wrote {target}")
-    return 0
+    return {
+        Path("student", path.name): student.from_notebook_node(lesson)[0],
+        Path("slides", f"{path.stem}.slides.html"): slides_page(lesson, hide={"solution"}),
+        Path("solutions", f"{path.stem}.html"): pages.notebook_page(lesson),
+    }
 
 
 def slides_page(notebook: Any, *, hide: Collection[str] = ()) -> str:

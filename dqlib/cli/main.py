@@ -87,6 +87,12 @@ def build_parser() -> ArgumentParser:
     init.add_argument("folder", metavar="DIR")
     lessons = command("lessons", "make student notebooks, slides and solutions from the lessons")
     _lessons_flags(lessons)
+    for name in ("replicate", "analyze", "lessons"):
+        commands.choices[name].add_argument(
+            "--overwrite",
+            action="store_true",
+            help="also replace files that dqlib did not write, or that were changed since",
+        )
     return parser
 
 

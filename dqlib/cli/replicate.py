@@ -11,13 +11,17 @@ import pandas as pd
 
 from dqlib.cli import pages, report
 from dqlib.cli.execute import Session, defaults_of, execute, side_by_side
-from dqlib.cli.publish import publish, staging
 from dqlib.cli.steps import DataFile, Run, Step, select
 from dqlib.errors import InputError, NotebookError
+from dqlib.files.ownership import deliver
+from dqlib.files.publish import staging
 from dqlib.files.write import write_csv, write_text
 from dqlib.paper import scorecard
 from dqlib.paper.sources import SOURCES, locate
 from dqlib.parallel import check_jobs, connect, is_whole_machine
+
+#: Every run of an earlier release left a scorecard, and a page for each notebook that it ran.
+SIGNS = ("tables/**/scorecard.csv", "build/notebooks/*.html", "build/*/notebooks/*.html")
 
 
 def replicate(options: Namespace) -> int:
@@ -44,8 +48,8 @@ def replicate(options: Namespace) -> int:
         for folder in _scorecard_folders(out, variant):
             write_csv(stage / folder / "scorecard.csv", card)
             write_text(stage / folder / "scorecard.md", scorecard.page(card))
-        finished = sorted(path for path in stage.rglob("*") if path.is_file())
-        publish({path: out / path.relative_to(stage) for path in finished})
+        signs = [[path] for pattern in SIGNS for path in out.glob(pattern)]
+        deliver(stage, out, overwrite=options.overwrite, signs=signs)
 
     print(f"\nDone in {time.perf_counter() - started:.0f} s.")
     for run in runs:
@@ -139,10 +143,14 @@ class _Runner:
     def _keep_failed(self, error: "_StepError") -> str:
         """Keep the notebook that failed first. Those that were stopped for it are of no use."""
         if not error.executed.exists():
-            return f"{error}\nEarlier results are untouched."
-        kept = Path(self.options.out, "build", f"failed_{error.executed.name}")
+            return str(error)
+        names = (
+            f"failed{f'_{n}' if n > 1 else ''}_{error.executed.name}" for n in itertools.count(1)
+        )
+        places = (Path(self.options.out, "build", name) for name in names)
+        kept = next(place for place in places if not place.exists())
         shutil.move(error.executed, kept)
-        return f"{error}\nSee {kept}. Earlier results are untouched."
+        return f"{error}\nSee {kept}."
 
 
 class _StepError(NotebookError):

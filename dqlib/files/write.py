@@ -29,7 +29,8 @@ def atomically(path: str | os.PathLike[str]) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
+        kept = " The earlier file stands." if os.path.isfile(target) else ""
+        raise InputError(f"Cannot write {target}: {error.strerror or error}.{kept}") from error
 
 
 def write_text(path: Path, text: str) -> None:

@@ -6,6 +6,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
+from dqlib.files.ownership import deliver
+from dqlib.files.publish import staging
 from dqlib.files.write import write_csv, write_figure, write_text
 from dqlib.notebook import as_value
 from dqlib.report import tables
@@ -15,6 +17,12 @@ from dqlib.report.layout import Table, as_latex
 from dqlib.report.subject import Subject
 from dqlib.result import Result
 
+IN_EVERY_RELEASE = ("figure.pdf", "figure.png", "result.dq", "summary.csv", "tests.csv")
+NAMES = (
+    *IN_EVERY_RELEASE,
+    *("figure_print.pdf", "figure_print.png", "summary.tex", "tests.tex"),
+    *(f"table{suffix}" for suffix in WRITERS),
+)
 NO_TESTS = "% With one distribution there is no difference to test.\n"
 NO_VERDICT = "% The data allow no verdict, so there are no tests. The report says why.\n"
 
@@ -34,12 +42,25 @@ def print_table(subject: Subject) -> Table:
 
 
 def write_outputs(
-    out: Any, fit: Result, figure: Figure, unit: str | None = None, labels: Any = None
+    out: Any,
+    fit: Result,
+    figure: Figure,
+    unit: str | None = None,
+    labels: Any = None,
+    *,
+    overwrite: bool = False,
 ) -> None:
     """The tables, the figures and the saved result; nothing if `out` is None."""
     if as_value(out) is None:
         return
-    folder = Path(str(out))
+    folder = Path(str(out)).expanduser()
+    with staging(folder) as stage:
+        _write_all(stage, fit, figure, unit, labels)
+        signs = [[folder / name for name in IN_EVERY_RELEASE]]
+        deliver(stage, folder, overwrite=overwrite, signs=signs)
+
+
+def _write_all(folder: Path, fit: Result, figure: Figure, unit: str | None, labels: Any) -> None:
     write_csv(folder / "summary.csv", fit.summary())
     write_csv(folder / "tests.csv", fit.tests())
     subject = fit.subject.in_unit(unit).labelled(labels)

@@ -103,7 +103,7 @@ class Report:
             refined = self._fit.replace(inference="refined")
         return methods.refinement_of(subject, refined.subject)
 
-    def opening(self, out: Any = None) -> None:
+    def opening(self, out: Any = None, *, overwrite: Any = False) -> None:
         """The finding, the warnings and the figure. With a folder `out`, also write the files."""
         subject = self._subject
         display(blocks.title(subject.title))
@@ -114,7 +114,8 @@ class Report:
             *map(blocks.warning, [*with_severity(on_reading, CAUTION), *subject.other_warnings])
         )
         figure = self._fit.plot(unit=self._unit, labels=self._labels)
-        write_outputs(out, self._fit, figure, self._unit, self._labels)
+        overwrite = as_value(overwrite) is True
+        write_outputs(out, self._fit, figure, self._unit, self._labels, overwrite=overwrite)
         display(blocks.picture(figure, subject.title))
         display(blocks.text(methods.how_to_read(subject), "How to read the figure"))
         limits = paragraph(describe.how_sure(subject), describe.limits(subject))

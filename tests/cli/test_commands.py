@@ -16,7 +16,7 @@ from IPython.display import Image
 import dqlib as dq
 from dqlib.cli import analyze
 from dqlib.cli.main import build_parser, main
-from dqlib.notebook import blocks, own_data
+from dqlib.notebook import blocks, outputs, own_data
 from dqlib.notebook.report import Log
 from tests.files.test_survey_files import INPUTS
 from tests.helpers import HOSTILE, ROOT, assert_same, contents
@@ -39,6 +39,7 @@ def test_analyze_leaves_everything(file, tmp_path):
     names = "analysis.html analysis.ipynb figure.pdf figure.png result.dq"
     assert set(contents(out)) == {
         *names.split(),
+        ".dqlib-checksums",
         *("figure_print.pdf", "figure_print.png"),
         *("table.csv", "table.docx", "table.html", "table.tex"),
         "summary.csv",
@@ -46,6 +47,7 @@ def test_analyze_leaves_everything(file, tmp_path):
         "tests.csv",
         "tests.tex",
     }
+    assert set(contents(out)) == {*analyze.PAGES, *outputs.NAMES, ".dqlib-checksums"}
     arguments = {"covariates": "x", "weights": "w", "cluster": "home", "draws": 99, "seed": 3}
     direct = dq.quantile_effect(dq.read_table(file), "y", "c", **arguments)
     assert_same(dq.load(out / "result.dq"), direct, "draws", atol=0)

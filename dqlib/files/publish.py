@@ -3,12 +3,15 @@
 import os
 import shutil
 import signal
+import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from dqlib.errors import InputError
+from dqlib.errors import InputError, NotebookError
+
+UNTOUCHED = "Earlier results are untouched."
 
 
 class PublishError(InputError):
@@ -33,6 +36,13 @@ def staging(folder: Path) -> Iterator[Path]:
         with suppress(OSError):
             stage = stage.rename(stage.with_name(f"unpublished-{token}"))
         raise PublishError(f"{error}\nThe finished run is kept in {stage}") from None
+    except (InputError, NotebookError) as error:
+        # The stage is about to go, so a file is named by the place that it was meant for.
+        cause = str(error).replace(str(stage), str(folder))
+        raise type(error)(f"{cause}\n{UNTOUCHED}") from None
+    except OSError as error:
+        place = str(error.filename or stage).replace(str(stage), str(folder))
+        raise InputError(f"Cannot write {place}: {error.strerror or error}. {UNTOUCHED}") from None
     finally:
         if not keep:
             shutil.rmtree(stage, ignore_errors=True)
@@ -103,13 +113,15 @@ def _undo(replaced: list[Path], old: Mapping[Path, Path]) -> str:
             stuck.append(str(target))
     if stuck:
         return f"These files are new, and the others are as before: {', '.join(stuck)}."
-    return "Earlier results are untouched."
+    return UNTOUCHED
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Ignore interrupts during a short piece of work that must be finished."""
-    handlers = {n: signal.signal(n, signal.SIG_IGN) for n in (signal.SIGINT, signal.SIGTERM)}
+    is_main = threading.current_thread() is threading.main_thread()  # no other gets a signal
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
     try:
         yield
     finally:

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dqlib.cli.execute import Session, share, side_by_side
-from dqlib.cli.publish import PublishError, publish, staging
+from dqlib.files.publish import PublishError, publish, staging
 from tests.helpers import contents
 
 NAMES = ["figures/a.pdf", "figures/new/b.pdf", "tables/c.csv"]
