@@ -32,6 +32,7 @@ dependencies:
       - pandas
       - papermill
       - pillow
+      - polars
       - pooch
       - psutil
       - pyarrow

@@ -21,8 +21,9 @@ from dqlib.errors import InferenceWarning, InputError
 from dqlib.files.read import read_table
 from dqlib.files.shipped import example_data
 from dqlib.result import Result
+from dqlib.version import VERSION
 
-__version__ = "0.2.0"
+__version__ = VERSION
 __all__ = [
     "InferenceWarning",
     "InputError",

@@ -1,6 +1,7 @@
 """The values that the options can take, as types that editors complete and checks read."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from datetime import date, timedelta
 from typing import Any, Literal, get_args
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,10 @@ from dqlib.bands.support import SupportName
 Column = Hashable
 ClusterOption = Column | list[Column] | None
 CovariatesOption = str | Iterable[Column] | None
+#: A score; or a date or a length of time, which may be text as in "2020-03-15" and "30 days".
+CutoffOption = float | str | date | timedelta
+BandwidthOption = float | str | timedelta
+EndedOption = Hashable | Iterable[Hashable] | None
 ReplicatesOption = str | Iterable[Column] | None
 SubsetOption = Mapping[Column, Any] | ArrayLike | None
 ThresholdsOption = int | Iterable[float] | None

@@ -41,6 +41,7 @@ class RunningPlot(NamedTuple):
     treated: Sequence[Sequence[float]] | None  # in a fuzzy design
     running: str  # the column
     treatment: Sequence[str] = ()  # its column, and the value that means treated
+    axis: str = ""  # what the scores count, if they are not the column's own values
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 import difflib
 import functools
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterable
 from itertools import islice
 from numbers import Integral
@@ -15,6 +16,8 @@ Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 #: The most values that a range or another lazy sequence may list for an option.
 MAX_LISTED = 5_000_000
+#: Control characters, and those that override the direction of the text that follows.
+CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 
 
 class InputError(ValueError):
@@ -37,6 +40,11 @@ class InferenceWarning(UserWarning):
 def native(value: Any) -> Any:
     """A NumPy scalar as the Python value that it stands for."""
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def visible(text: Any) -> str:
+    """Text with its control characters spelled out, so that they cannot act on a screen."""
+    return CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def digits(value: float) -> str:
@@ -64,11 +72,11 @@ def listing(values: Iterable[Any], most: int = 8) -> str:
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
-def suggestion(name: Any, valid: Collection[Any], most: int = 14) -> str:
-    """The nearest valid name, if one is near, and the list to choose from."""
+def suggestion(name: Any, valid: Collection[Any], most: int = 14, near: float = 0.6) -> str:
+    """The nearest valid name, if one is so `near`, and the list to choose from."""
     folded = {str(item).casefold(): item for item in valid}
-    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    hint = f"Did you mean {native(folded[near[0]])!r}? " if near else ""
+    found = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=near)
+    hint = f"Did you mean {native(folded[found[0]])!r}? " if found else ""
     return f"{hint}Choose from {listing(valid, most) or 'nothing'}."
 
 
@@ -104,7 +112,8 @@ def check_keywords(
     def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         for name in keywords:
             if name not in names:
-                valid = suggestion(name, names, most=len(names))
+                # Long names share many letters by chance, as "covariates" and "replicates" do.
+                valid = suggestion(name, names, most=len(names), near=0.75)
                 raise InputError(f"There is no option {name!r} here. {valid} {advice}".strip())
         return function(*args, **keywords)
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from dqlib.bands.hypotheses import Decision
 from dqlib.bands.steps import Array
+from dqlib.checks.rows import row_cautions
 from dqlib.choices import Column
 from dqlib.designs.base import Design, Distribution, Fitted, Layout, Need
 from dqlib.diagnostics import Diagnostics
@@ -83,6 +84,7 @@ def prepare(
     """Check everything, and settle the sample, its resampling and the thresholds."""
     _check_pair(design, method)
     request = options.request(data, outcome, design.roles | method.roles)
+    attrs = request.data.attrs
     with single_threaded():
         settled = design.settle(request)
         setup = method.set_up(settled.design, settled.request, options)
@@ -105,17 +107,20 @@ def prepare(
         checksums=sample.checksums(reweighting.bootstrap.unit),
         counts=_counts(setup.layout),
         dropped=sample.dropped,
-        columns=tuple(str(each.name) for each in {**sample.groups, **sample.numbers}.values()),
+        columns=tuple(str(each.name) for each in {**sample.groups, **sample.others}.values()),
         covariates=tuple(map(str, sample.covariates)),
         variable_labels={
-            str(name): label for name in sample.frame if (label := variable_label(data.attrs, name))
+            str(name): label for name in sample.frame if (label := variable_label(attrs, name))
         },
         subset=sample.subset,
+        unit=sample.unit,
+        terms=tuple(dict.fromkeys(sample.model_matrix.terms)) if sample.model_matrix else (),
         population=setup.population,
     )
     before = Diagnostics.noting(
         non_answer_cautions(request, sample),
         weight_cautions(request, sample),
+        row_cautions(settled.request, sample, sides=[*settled.sides, *setup.sides]),
         reweighting.notes,
     )
     after = Diagnostics.noting(
@@ -123,7 +128,7 @@ def prepare(
         rounding_remarks(
             sample, thresholds, structure.observed.values, options.bands.quantile_range
         ),
-        labelled_code_remarks(sample, data.attrs),
+        labelled_code_remarks(sample, attrs),
     )
     own = settled.diagnostics + setup.diagnostics + setup.layout.diagnostics
     origin = Origin(
@@ -132,7 +137,7 @@ def prepare(
         method=method,
         options=options,
         sample=replace(sample, model_matrix=None),
-        table=weakref.ref(data),
+        table=weakref.ref(request.data),
         table_rows=table_size(request),
     )
     if bootstrap.unit_sizes is not None and sample.frequencies is None:
@@ -361,12 +366,21 @@ def _counts(layout: Layout) -> dict[str, Count]:
 
 
 def _remarks(sample: Sample, options: Options) -> Iterator[Note]:
+    outcome = sample.scale.outcome
     if labels := sample.scale.labels:
         yield Note(
             "categories",
             f"The categories are numbered from 0 ({labels[0]}) to {len(labels) - 1} "
             f"({labels[-1]}); an effect counts steps between them. In order, they are "
             f"{listing(labels, most=40)}.",
+        )
+    if sample.unit:
+        yield Note("unit", f"The lengths of time in {outcome!r} are counted in {sample.unit}.")
+    if sample.merged_values:
+        yield Note(
+            "merged-values",
+            f"Values of {outcome!r} that differ by rounding error alone count as one. That leaves "
+            f"{len(sample.distinct[0]):,} of {len(sample.distinct[0]) + sample.merged_values:,}.",
         )
     if (draws := options.scheme.draws) < 200:
         yield Note("few-draws", f"With only {draws} draws the bands vary with the seed; use 1,000.")

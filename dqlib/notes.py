@@ -11,7 +11,7 @@ from enum import IntEnum
 from types import FrameType
 from typing import NamedTuple, Self
 
-from dqlib.errors import InferenceWarning
+from dqlib.errors import InferenceWarning, visible
 
 #: The modules whose frames stand between a user's call and a warning.
 INSIDE = ("dqlib.", "dataclasses", "contextlib", "functools")
@@ -45,6 +45,10 @@ CATALOGUE = {
     "unused-weight": Entry(DOUBT, "The file's weights were not used"),
     "doubtful-order": Entry(DOUBT, "The treated group or the later period was guessed"),
     "reversed-event": Entry(DOUBT, "The event may mark censoring"),
+    "tied-at-cutoff": Entry(DOUBT, "Rows at the cutoff were taken as untreated"),
+    "lost-rows": Entry(DOUBT, "Rows with missing values were dropped unevenly"),
+    "dropout": Entry(DOUBT, "People leave the panel unevenly"),
+    "stacked-copies": Entry(DOUBT, "The table holds several copies of the data"),
     "nothing-to-test": Entry(CAUTION, "The quantiles do not vary"),
     # The size of the sample
     "no-verdict": Entry(NO_VERDICT, "The data allow no verdict"),
@@ -78,6 +82,7 @@ CATALOGUE = {
     "rough-estimator": Entry(DOUBT, "Your estimator is not smooth in its weights"),
     "fits-apart": Entry(DOUBT, "The pooled fits differ too much"),
     "fits-alike": Entry(DOUBT, "The pooled fits are all the same"),
+    "other-outcomes": Entry(DOUBT, "The pooled fits may be of different outcomes"),
     "saved": Entry(DOUBT, "An earlier release saved a warning"),
     # Of one table or band, and so not kept with the result
     "long-tail": Entry(CAUTION, "The tail is too long for a mean"),
@@ -92,6 +97,8 @@ CATALOGUE = {
     "categories": Entry(REMARK, "The order of the categories"),
     "labelled": Entry(REMARK, "Labelled codes"),
     "rounded": Entry(REMARK, "Quantiles are rounded to a grid"),
+    "merged-values": Entry(REMARK, "Values that differ by rounding error are one"),
+    "unit": Entry(REMARK, "The unit of time"),
     "few-draws": Entry(REMARK, "There are few draws"),
     "design": Entry(REMARK, "How the sample was drawn"),
     "lonely": Entry(REMARK, "A stratum has one cluster"),
@@ -121,7 +128,7 @@ class Note(str):
         """A saved note `is_remark` if it was saved as one. Formats 1 and 2 held no codes."""
         if code not in CATALOGUE:
             raise ValueError(f"The catalogue in dqlib/notes.py has no code {code!r}.")
-        note = super().__new__(cls, text)
+        note = super().__new__(cls, visible(text))
         note.code = code
         note.severity = REMARK if is_remark else CATALOGUE[code].severity
         return note

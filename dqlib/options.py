@@ -35,6 +35,7 @@ from dqlib.choices import (
 from dqlib.errors import InputError, bounded, check_choice, check_size, check_whole, listing
 from dqlib.limits import MAX_DRAWS, MAX_THRESHOLDS
 from dqlib.parallel import check_jobs
+from dqlib.sample.columns import as_table
 from dqlib.sample.published import Published
 from dqlib.sample.rows import Request, Roles
 from dqlib.sample.sampling import Scheme
@@ -122,7 +123,7 @@ class Options:
 
     def request(self, data: pd.DataFrame, outcome: Column, roles: Roles) -> Request:
         request = Request(
-            data=data,
+            data=as_table(data),
             outcome=outcome,
             roles=roles,
             weights=self.weights,

@@ -9,11 +9,13 @@ from dqlib.errors import Arguments, Returned, check_keywords
 SHARED = {
     "data": """
 data : DataFrame
-    A row for each person or other unit; `read_table` makes one from a file. Rows that lack a
-    value in a column in use are dropped, and counted in the result's `dropped`.
+    A row for each person or other unit; `read_table` makes one from a file. A table of Polars or
+    Arrow will do too. Rows that lack a value in a column in use are dropped, and counted in the
+    result's `dropped`.
 outcome : column name
     A column of numbers (a count, a score, an amount) or an ordered `pd.Categorical`. Ordered
-    categories are numbered 0, 1, 2, ..., and an effect counts steps between them.
+    categories are numbered 0, 1, 2, ..., and an effect counts steps between them. Timedeltas are
+    counted in days, or in a smaller unit if they are short; the result says which.
 """,
     "covariates": """
 covariates : str or list of column names, optional

@@ -91,6 +91,8 @@ class Provenance:
     covariates: Sequence[str] = ()
     variable_labels: Mapping[str, str] = field(default_factory=dict)  # of the columns used
     subset: str | None = None  # the rows analysed, in words
+    unit: str | None = None  # of an outcome that held lengths of time
+    terms: Sequence[str] = ()  # of the covariates, as a formula spells them
     population: str = ""  # as in `Setup`
 
 

@@ -18,7 +18,7 @@ from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import Decisions, GapBand
 from dqlib.bands.steps import Array, frozen
 from dqlib.choices import Inference, Quantity, Shape, SupportOption
-from dqlib.errors import Arguments, InputError, Returned
+from dqlib.errors import Arguments, InputError, Returned, visible
 from dqlib.files import saved
 from dqlib.inferences import Inferences
 from dqlib.names import Named
@@ -26,11 +26,12 @@ from dqlib.notes import Note, warn
 from dqlib.options import BandOptions
 from dqlib.parameters import explained
 from dqlib.record import Record
-from dqlib.report import layout, size_tables, tables
+from dqlib.report import layout, methods, size_tables, tables
 from dqlib.report.cautions import cautions, remarks
 from dqlib.report.describe import describe
 from dqlib.report.subject import Subject
 from dqlib.saving import pack
+from dqlib.words.phrases import paragraphs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -149,7 +150,12 @@ class Result:
     @cached_property
     def subject(self) -> Subject:
         """What the words, tables and plots start from; for the library's own use."""
-        return Subject(inferences=self._inferences, record=self.record, warnings=self.warnings)
+        return Subject(
+            inferences=self._inferences,
+            record=self.record,
+            warnings=self.warnings,
+            unit=self.record.provenance.unit,
+        )
 
     def _handed_out(self, band: SomeBand) -> SomeBand:
         return dataclasses.replace(band, scale=self.record.structure.scale, painter=_paint)
@@ -639,6 +645,7 @@ class Result:
         averaged over `quantile_range`, as in `averages`, or the mean if that is what was found; for
         an ordered answer it is the `superiority`, and for two values the difference in shares. The
         wording may change between releases, so programs should take numbers from those tables.
+        What the analysis assumes is in `methods`.
 
         Parameters
         ----------
@@ -664,6 +671,32 @@ class Result:
         'The values of visits tend to be lower for deductible = yes than for deductible = no'
         """
         return describe(self.subject.in_unit(unit).labelled(labels), effect)
+
+    def methods(self, *, unit: str | None = None, labels: Mapping[Any, str] | None = None) -> str:
+        """Write the methods paragraph of a paper, and list the works that it cites.
+
+        It names the estimator and the covariates, states the assumption under which a difference
+        is an effect, and says how the bands, the tests and the intervals were made.
+
+        Parameters
+        ----------
+        unit, labels : optional
+            As in `describe`.
+
+        Returns
+        -------
+        str
+            The paragraph and then each reference, with a blank line between them.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", draws=200, seed=1)
+        >>> fit.methods().split(",")[0]
+        'We estimated the distribution function of visits in each group of deductible'
+        """
+        subject = self.subject.in_unit(unit).labelled(labels)
+        return paragraphs(methods.methods(subject), *methods.references(subject))
 
     def plot(
         self,
@@ -763,13 +796,14 @@ class Result:
             self.inference == "refined" and "refined inference",
             f"critical value {self.critical_value:.2f}",
         ]
-        return [
+        lines = [
             f"{self.subject.title}: {100 * self.level:g}% joint bands "
             f"from the {low:g} to the {high:g} quantile",
             ", ".join(fact for fact in facts if fact),
             *filter(None, [self.subject.categories]),
             *self.notes,
         ]
+        return [*map(visible, lines)]
 
     def __repr__(self) -> str:
         table = layout.as_text(tables.quantile_table(self.subject))

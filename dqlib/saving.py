@@ -51,6 +51,8 @@ def pack(record: Record, keys: list[Hashable]) -> tuple[Header, Arrays]:
         "covariates": provenance.covariates,
         "variable_labels": dict(provenance.variable_labels),
         "subset": provenance.subset,
+        "unit": provenance.unit,
+        "terms": provenance.terms,
         "population": provenance.population,
         "warnings": [[note.code, note] for note in diagnostics.warnings],
         "remarks": [[note.code, note] for note in diagnostics.remarks],
@@ -78,6 +80,8 @@ def unpack(header: Header, arrays: Arrays, keys: list[Hashable]) -> Record:
         covariates=header["covariates"],
         variable_labels=header["variable_labels"],
         subset=header["subset"],
+        unit=header.get("unit"),
+        terms=header.get("terms", ()),
         population=header["population"],
     )
     structure = Structure(

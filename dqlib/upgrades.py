@@ -104,6 +104,7 @@ def _to_version_4(header: Header) -> Header:
         "bootstrap": "array" if header["bootstrap"] == "replicate" else header["bootstrap"],
         "sampling": sampling,
         "columns": list(roles.values()),
+        "terms": [],
         "population": "".join(trimmed.partition("The result describes only")[1:]),
         "overlap_plots": header["comparisons"],
         "running_plots": [[*picture, roles["running"], taken]] if picture else [],

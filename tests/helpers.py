@@ -16,6 +16,8 @@ from dqlib import InferenceWarning
 from dqlib.notebook.analyses import rehearse
 
 ROOT = Path(__file__).parents[1]
+INPUTS = ROOT / "tests" / "fixtures" / "inputs"
+QUICK = {"inference": "refined", "draws": 199, "seed": 1}
 HOSTILE = ["<b>", "50% & $x_1$", "=1+1"]
 #: The package of the `examples` extra that holds a notebook's data.
 DATA_PACKAGES = {
@@ -47,6 +49,11 @@ def warned(code, naming=""):
         yield caught
     texts = [str(each.message) for each in caught if getattr(each.message, "code", None) == code]
     assert any(re.search(naming, text) for text in texts), (code, texts)
+
+
+def median_effect(fit):
+    (effect,) = fit.effects.values()
+    return float(effect.estimate(0.5))
 
 
 def covers(band, truth, at):

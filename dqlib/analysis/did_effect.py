@@ -77,11 +77,13 @@ def did_effect(
     period : column name
         When the row was observed.
     treated : a value of `group`, optional
-        The group that gets the treatment. By default it is the last in sorted or category order.
+        The group that gets the treatment. It need not be named if the values are 0 and 1, a pair
+        such as "control" and "treated", or ordered categories with the treated last. Otherwise
+        the one that sorts last is taken, with a warning.
     before, after : values of `period`, optional
-        A period before the treatment, and one after it. By default `after` is the last in sorted
-        or category order, which is wrong for "pre" and "post", and `before` is the one that
-        precedes it.
+        A period before the treatment, and one after it. By default they are the last two. Numbers,
+        dates, ordered categories and a pair such as "pre" and "post" tell which those are. Other
+        text is sorted, with a warning. A date can be named as in "2020-03-15".
     model : {"logit", "probit", "cloglog", "cauchit", "linear"}
         The scale on which the shares would have moved in parallel. It is part of the assumption,
         and can change the result. "logit" means the same change in the log odds. "linear" means

@@ -4,9 +4,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dqlib.choices import (
+    BandwidthOption,
     BootstrapName,
     ClusterOption,
     Column,
+    CutoffOption,
     Inference,
     Lonely,
     ReplicateKind,
@@ -31,8 +33,8 @@ def discontinuity_effect(
     outcome: Column,
     running: Column,
     *,
-    cutoff: float,
-    bandwidth: float,
+    cutoff: CutoffOption,
+    bandwidth: BandwidthOption,
     treated: Side = "above",
     treatment: Column | None = None,
     inference: Inference = "paper",
@@ -66,19 +68,20 @@ def discontinuity_effect(
     ----------
     $data
     running : column name
-        The score, such as an income or an age, that decides who is assigned to the treatment.
-    cutoff : float
-        The score at which the assignment changes. A row exactly at it counts as above.
+        The score, such as an income, an age or a date, that assigns the treatment.
+    cutoff : float or date
+        The score at which the assignment changes, such as 65 or "2020-03-15". A row exactly at it
+        counts as above.
     bandwidth : float
-        How far from the cutoff rows are used, in the units of `running`. Their weight falls in a
-        straight line to zero at that distance. The bands take a quadratic to fit within it, so
-        check that the result holds at half of it.
+        How far from the cutoff rows are used, in the units of `running` or in days. Their weight
+        falls in a straight line to zero at that distance. The bands take a quadratic to fit within
+        it, so check that the result holds at half of it.
     treated : {"above", "below"}
         The side of the cutoff that is assigned to the treatment.
     treatment : column name, optional
         What each person did, if not everyone follows the assignment (a fuzzy design). It has two
-        values, of which the last in sorted or category order means "treated". The effects are
-        then those on the compliers, whose treatment the cutoff decides.
+        values, such as 0 and 1, or "control" and "treated". The effects are then those on the
+        compliers, whose treatment the cutoff decides.
     $inference
     $design
     $thresholds

@@ -9,6 +9,7 @@ from dqlib.choices import (
     BootstrapName,
     ClusterOption,
     Column,
+    EndedOption,
     Inference,
     Lonely,
     ReplicateKind,
@@ -33,6 +34,7 @@ def duration_effect(
     group: Column,
     *,
     event: Column,
+    ended: EndedOption = None,
     baseline: Any = None,
     inference: Inference = "paper",
     weights: Column | None = None,
@@ -67,8 +69,10 @@ def duration_effect(
     group : column name
         A column with two or more values, which become the keys of the result.
     event : column name
-        A column that is 1 where the spell ended at the time in `outcome`, and 0 where it was
-        censored then. Mind that a column named "censored" is usually the other way round.
+        Whether the spell ended at the time in `outcome`, or was censored then.
+    ended : a value of `event`, or a list of them, optional
+        Those that mean that the spell ended; all others mean that it was censored. By default it
+        is 1, True or "yes". A column named "censored" or "CNSR" usually needs ``ended=0``.
     baseline : a value of `group`, optional
         The group that is subtracted from each other one; by default the first in sorted or
         category order.
@@ -121,4 +125,4 @@ def duration_effect(
         progress=progress,
     )
     design = Groups(group=group, baseline=baseline)
-    return fit(data, outcome, design, KaplanMeier(event=event), options)
+    return fit(data, outcome, design, KaplanMeier(event=event, ended=ended), options)

@@ -12,6 +12,7 @@ from dqlib.bands.algorithm import in_range
 from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen
 from dqlib.diagnostics import Diagnostics, Finding
 from dqlib.errors import InputError, listing
+from dqlib.names import fold
 from dqlib.notes import Note, warn
 from dqlib.record import Record
 from dqlib.resampling.replicates import exact_normals
@@ -34,7 +35,9 @@ def pool(fits: Iterable[Result]) -> Result:
 
     By Rubin's rules, the estimate is the mean of the m estimates. Its variance is their mean
     sampling variance, plus (1 + 1/m) times the variance between them. Refined inference also
-    allows for m being small.
+    allows for m being small, by Satterthwaite's degrees of freedom for the sum of the two
+    variances. Those are fewer than a large sample's, but can be more than one fit of few clusters
+    has, since the variance between the fits is further information.
 
     Parameters
     ----------
@@ -314,10 +317,17 @@ def _plain(value: Any) -> Any:
 
 def _doubts(fits: Sequence[Result], curves: Mapping[Any, Array], share: float) -> Iterator[Note]:
     outcomes = [fit.record.structure.scale.outcome for fit in fits]
-    if share > APART and len({re.sub(r"\d+", "", name) for name in outcomes}) > 1:
+    are_others = len({re.sub(r"\d+", "", fold(name)) for name in outcomes}) > 1
+    if share > APART and are_others:
         raise InputError(
             f"The fits do not belong together: their outcomes {listing(outcomes)} have "
             "other distributions altogether, and so are no plausible values of one score."
+        )
+    if are_others:
+        yield Note(
+            "other-outcomes",
+            f"The names of the outcomes {listing(outcomes)} differ in more than a number. Pool "
+            "only imputations or plausible values of one outcome, and give those one name.",
         )
     if share > APART:
         yield Note(

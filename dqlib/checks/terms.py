@@ -16,7 +16,7 @@ import pandas as pd
 
 from dqlib.bands.steps import Array
 from dqlib.limits import MAX_WORKING
-from dqlib.sample import columns
+from dqlib.sample import columns, times
 from dqlib.sample.rows import Sample
 
 #: This share of a number's values at each end is pulled in, so that no outlier decides a check.
@@ -70,6 +70,8 @@ def covariate_of(sample: Sample, name: Any) -> Covariate:
     assert sample.model_matrix is not None
     column = columns.find(sample.frame, name, "covariate")
     marked = re.compile(rf"\bC\(\s*`?{re.escape(str(name))}`?\s*[,)]", re.IGNORECASE)
+    if times.holds_lengths(column):
+        column = pd.Series(columns.as_numbers(column, "covariate"))
     if columns.is_numeric(column) and not any(map(marked.search, set(sample.model_matrix.terms))):
         return Covariate(name, column.to_numpy(dtype=float))
     codes, categories = pd.factorize(column)

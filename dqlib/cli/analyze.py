@@ -54,7 +54,7 @@ def analyze(options: Namespace) -> int:
 def _parameters(flags: dict[str, Any]) -> dict[str, Any]:
     """The template's parameters."""
     names = [*own_data.PARAMETERS, *own_data.FURTHER, "file", "unit", "skip", "columns"]
-    return {name: flags[name] for name in (*names, *own_data.STRATEGIES)} | {
+    return {name: flags[name] for name in (*names, *own_data.STRATEGIES, *own_data.EXTENSIONS)} | {
         **{name: flags[name] and from_flags(flags[name], name) for name in REMEDIES},
         "labels": own_data.labels_from(flags["label"]),
         "reading": {name: flags[name] for name in own_data.READING if flags[name] is not None},

@@ -191,12 +191,13 @@ def _strategies(add: Add) -> None:
     add(
         "--treated",
         metavar="VALUE",
-        help="the treated group (default: the last), or side of the cutoff: above (default), below",
+        help="the treated group, or side of the cutoff: above (default), below",
     )
     add("--running", metavar="X", help="a discontinuity in this score; fuzzy with --treatment")
-    add("--cutoff", type=float, help="the score at which the assignment changes")
-    add("--bandwidth", type=float, help="how far from the cutoff rows are used")
+    add("--cutoff", help="the score or the date at which the assignment changes")
+    add("--bandwidth", help="how far from the cutoff rows are used; for dates, in days")
     add("--event", metavar="E", help="censored durations: 1 where the spell ended, and else 0")
+    add("--ended", metavar="VALUE,...", help="the values of --event that mean ended (default: 1)")
 
 
 def _design(add: Add) -> None:

@@ -144,11 +144,9 @@ class _Runner:
         """Keep the notebook that failed first. Those that were stopped for it are of no use."""
         if not error.executed.exists():
             return str(error)
-        names = (
-            f"failed{f'_{n}' if n > 1 else ''}_{error.executed.name}" for n in itertools.count(1)
-        )
-        places = (Path(self.options.out, "build", name) for name in names)
-        kept = next(place for place in places if not place.exists())
+        kept = Path(self.options.out, "build", f"failed_{error.executed.name}")
+        while kept.exists():  # the user may have worked in it
+            kept = kept.with_stem(f"{kept.stem}_again")
         shutil.move(error.executed, kept)
         return f"{error}\nSee {kept}."
 

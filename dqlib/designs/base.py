@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Generic, Literal, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from dqlib.bands.hypotheses import Decision
 from dqlib.bands.steps import Array
@@ -141,3 +142,5 @@ class Settled(Generic[SomeDesign]):
     design: SomeDesign  # with every choice made
     request: Request  # without the rows that the design leaves out
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    #: What divides the table's rows beside its groups. Rows must not be lost unevenly by it.
+    sides: Sequence[pd.Series] = ()

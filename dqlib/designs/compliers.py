@@ -72,6 +72,7 @@ class Compliers(Design):
         treatment, instrument = say.column(self.treatment), say.column(self.instrument)
         return Words(
             title=f"{say.subject} by {say.heading(self.treatment)}, among compliers",
+            kind="estimated for compliers",
             scope="among compliers",
             adjusted=say.at_equal_covariates,
             predicted="adjusted to the covariates of all compliers",

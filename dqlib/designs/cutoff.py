@@ -7,10 +7,11 @@ from numbers import Real
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.bands.support import is_whole
-from dqlib.choices import SIDES, Column, Side
+from dqlib.choices import SIDES, BandwidthOption, Column, CutoffOption, Side
 from dqlib.designs import estimates
 from dqlib.designs.base import Design, Fitted, Layout, Need, Settled
 from dqlib.designs.running_plot import BinnedSample
@@ -21,7 +22,7 @@ from dqlib.estimators.interface import Combine
 from dqlib.estimators.local_quadratic import TERMS, Window
 from dqlib.estimators.patterns import Cell
 from dqlib.notes import Note
-from dqlib.sample import columns
+from dqlib.sample import columns, directions, times
 from dqlib.sample.rows import Request, Roles, Sample, is_missing
 from dqlib.words.vocabulary import MethodWords, Vocabulary, Words
 
@@ -41,25 +42,56 @@ class Cutoff(Design):
     """It is sharp, or with a `treatment` fuzzy."""
 
     running: Column
-    cutoff: float
-    bandwidth: float
+    cutoff: CutoffOption
+    bandwidth: BandwidthOption
     treated: Side = "above"
     treatment: Column | None = None
     # These follow from the data.
     stored_cutoff: float | None = field(default=None, compare=False)  # as precise as the scores
-    states: tuple[str, ...] = ()  # the treatment's two values
+    states: tuple[str, ...] = ()  # the treatment's two values, the treated last
 
     def __post_init__(self) -> None:
         check_choice("treated", self.treated, SIDES)
-        _check_number("cutoff", self.cutoff)
-        _check_number("bandwidth", self.bandwidth)
-        if self.bandwidth <= 0:
-            raise InputError(f"bandwidth={self.bandwidth:g} must be a distance above zero.")
+        if times.moment(self.cutoff) is None and times.length(self.cutoff) is None:
+            _check_number("cutoff", self.cutoff)
+        if times.length(self.bandwidth) is None:
+            _check_number("bandwidth", self.bandwidth)
+        if self.width <= 0:
+            raise InputError(f"bandwidth={self.bandwidth!r} must be a distance above zero.")
+
+    @property
+    def width(self) -> float:
+        """The bandwidth as a number. Time is counted in days."""
+        length = times.length(self.bandwidth)
+        return float(str(self.bandwidth) if length is None else length / times.DAY)
+
+    @property
+    def is_in_time(self) -> bool:
+        return not isinstance(self.cutoff, Real)
+
+    @property
+    def cutoff_text(self) -> str:
+        return times.spelled(self.cutoff) if self.is_in_time else f"{self.cutoff:.10g}"
+
+    @property
+    def width_text(self) -> str:
+        return f"{self.width:.10g}{' days' if self.is_in_time else ''}"
+
+    def offsets(self, running: pd.Series) -> Array:
+        """Each score's distance from the cutoff, with its sign."""
+        if self.is_in_time or times.holds_dates(running) or times.holds_lengths(running):
+            return times.days_from(self.cutoff, running, option="cutoff")
+        if times.length(self.bandwidth) is not None:
+            _check_number("bandwidth", self.bandwidth)
+        hint = "For dates, give the cutoff as a date too. " * times.moments(running[:1]).count()
+        scores = columns.as_numbers(running, "running column", hint)
+        cutoff = float(str(self.cutoff)) if self.stored_cutoff is None else self.stored_cutoff
+        return np.where(np.abs(scores - cutoff) <= ROUNDING * abs(cutoff), 0, scores - cutoff)
 
     @property
     def roles(self) -> Roles:
         groups = {} if self.treatment is None else {"treatment": self.treatment}
-        return Roles(groups=groups, numbers={"running": self.running})
+        return Roles(groups=groups, others={"running": self.running})
 
     @property
     def needs(self) -> frozenset[Need]:
@@ -69,29 +101,33 @@ class Cutoff(Design):
         """The rows outside are left out as a subset's are, and so stay in a survey's sampling."""
         column = columns.find(request.data, self.running, "running")
         is_known = ~is_missing(column.to_frame()).to_numpy()[:, 0]
-        scores = columns.as_numbers(column[is_known], "running column")
-        settled = replace(
-            self,
-            running=column.name,
-            cutoff=float(self.cutoff),
-            bandwidth=float(self.bandwidth),
-            stored_cutoff=_as_stored(float(self.cutoff), scores),
-        )
-        distance = _distance(settled, scores)
-        is_inside = np.abs(distance) <= 1 - TOLERANCE
+        settled = replace(self, running=column.name)
+        if columns.is_numeric(column) and isinstance(self.cutoff, Real):
+            scores = columns.as_numbers(column[is_known], "running column")
+            cutoff = float(self.cutoff)
+            settled = replace(settled, cutoff=cutoff, stored_cutoff=_as_stored(cutoff, scores))
+        offsets = np.full(len(column), np.nan)
+        offsets[is_known] = settled.offsets(column[is_known])
+        settled = replace(settled, bandwidth=self.width)
+        distance = offsets / settled.width
+        outside = np.abs(distance) > 1 - TOLERANCE
         # A wrong cutoff would leave no sample, so the table is checked before its sample is.
-        span = f"runs from {scores.min():g} to {scores.max():g}" if scores.size else "is empty"
-        _distinct_by_side(settled, distance[is_inside], hint=f"The column {span}. ")
-        outside = np.zeros(len(column), dtype=bool)
-        outside[is_known] = ~is_inside
+        _distinct_by_side(settled, distance[is_known & ~outside], hint=_span(column[is_known]))
         request = request.without({"outside the bandwidth": outside})
+        side = pd.Series(np.where(offsets < 0, "below", "above"), column.index, name="side")
+        guessed = []
         if self.treatment is not None:
             taken = request.sample.two_valued("treatment")
-            settled = replace(settled, treatment=taken.name, states=tuple(map(str, taken.keys)))
-        return Settled(settled, request)
+            sure = directions.treated_one(taken)
+            yes = taken.keys[1] if sure is None else sure
+            settled = replace(
+                settled, treatment=taken.name, states=(str(taken.other(yes)), str(yes))
+            )
+            guessed = [_guessed_treatment(settled)] if sure is None else []
+        return Settled(settled, request, Diagnostics.noting(guessed), sides=[side.where(is_known)])
 
     def lay_out(self, sample: Sample) -> Layout:
-        distance = _distance(self, sample.numbers["running"].to_numpy())
+        distance = self.offsets(sample.others["running"]) / self.width
         distinct = _distinct_by_side(self, distance)
         is_above = distance >= 0
         is_assigned = is_above == (self.treated == "above")
@@ -100,11 +136,10 @@ class Cutoff(Design):
             "treated": Cell(is_assigned),
         }
         combined = None
-        if self.treatment is not None:
-            is_treated = sample.two_valued("treatment").codes == 1
+        if (is_treated := self._is_treated(sample)) is not None:
             states: dict[Hashable, Array] = {"untreated": ~is_treated, "treated": is_treated}
             cells, combined = complier_cells(is_assigned, states, target=None)
-        ties = _ties(sample.count(distance == 0), self.cutoff)
+        ties = _ties(self, sample.count(distance == 0))
         return Layout(
             sample=replace(sample, arms=dict(zip(distinct, (~is_above, is_above), strict=True))),
             cells=cells,
@@ -113,6 +148,12 @@ class Cutoff(Design):
             window=Window.of(distance, sample.weights),
             diagnostics=Diagnostics.noting(_few_values(distinct), ties),
         )
+
+    def _is_treated(self, sample: Sample) -> Array | None:
+        if self.treatment is None:
+            return None
+        taken = sample.two_valued("treatment")
+        return np.asarray(taken.codes == [*map(str, taken.keys)].index(self.states[1]))
 
     def combine(self, layout: Layout, thresholds: Array) -> Combine | None:
         return None if self.treatment is None else partial(wald_ratios, list(layout.distributions))
@@ -123,12 +164,17 @@ class Cutoff(Design):
         binned = BinnedSample(
             sample=sample,
             window=window,
-            cutoff=self.cutoff if self.stored_cutoff is None else self.stored_cutoff,
-            bandwidth=self.bandwidth,
-            distance=_distance(self, sample.numbers["running"].to_numpy()),
+            cutoff=0 if self.is_in_time else float(str(self.cutoff)),
+            bandwidth=self.width,
+            distance=self.offsets(sample.others["running"]) / self.width,
+            is_treated=self._is_treated(sample),
+        )
+        plot = binned.plot(
+            treatment=(str(self.treatment), self.states[1]) if self.states else (),
+            axis=f"days from {self.cutoff_text}" if self.is_in_time else "",
         )
         found = Diagnostics(
-            notes=tuple(estimates.too_few_units(fitted.sizes)), running_plots=(binned.plot(),)
+            notes=tuple(estimates.too_few_units(fitted.sizes)), running_plots=(plot,)
         )
         cause = (
             "No distribution does that, so a quadratic does not fit here. Try a smaller bandwidth."
@@ -154,15 +200,15 @@ class Cutoff(Design):
         return "below" if self.treated == "above" else "above"
 
     def words(self, say: Vocabulary, method: MethodWords) -> Words:
-        running, cutoff = say.column(self.running), f"{self.cutoff:.10g}"
+        running, cutoff = say.column(self.running), self.cutoff_text
         at_cutoff = f"at the cutoff {say.heading(self.running)} = {cutoff}"
         local = (
             "The result holds at the cutoff only, and rests on the rows within "
-            f"{self.bandwidth:.10g} of it."
+            f"{self.width_text} of it."
         )
         fits = (
             f"{method.how} on {running} on each side of {cutoff}, with a triangular kernel and a "
-            f"bandwidth of {self.bandwidth:.10g}"
+            f"bandwidth of {self.width_text}"
         )
         sharp = Words(
             title=f"{say.subject} {at_cutoff}",
@@ -214,22 +260,33 @@ def _as_stored(cutoff: float, scores: Array) -> float:
         return float(np.float32(cutoff)) if is_single and not is_whole(scores) else cutoff
 
 
-def _distance(design: Cutoff, scores: Array) -> Array:
-    """From the cutoff, with its sign and in bandwidths."""
-    cutoff = design.cutoff if design.stored_cutoff is None else design.stored_cutoff
-    is_tied = np.abs(scores - cutoff) <= ROUNDING * abs(cutoff)
-    return np.asarray(np.where(is_tied, 0, scores - cutoff) / float(design.bandwidth))
+def _span(scores: pd.Series) -> str:
+    if scores.empty:
+        return "The column is empty. "
+    ends = scores.astype(object).agg(["min", "max"])
+    low, high = (f"{end:g}" if isinstance(end, float) else times.spelled(end) for end in ends)
+    return f"The column runs from {low} to {high}. "
+
+
+def _guessed_treatment(design: Cutoff) -> Note:
+    no, yes = design.states
+    return Note(
+        "doubtful-order",
+        f"The values of {design.treatment!r} do not say who is treated. {yes!r} sorts last, and so "
+        f"is taken to mean treated. If {no!r} does, the effect has the wrong sign. Settle it by "
+        "making the treatment 1 for the treated and 0 for the others, or by read_table's order=.",
+    )
 
 
 def _distinct_by_side(design: Cutoff, distance: Array, hint: str = "") -> dict[str, int]:
     """The number of distinct scores below and above, which must be enough for a quadratic."""
-    sides = [f"{design.running} {sign} {design.cutoff:.10g}" for sign in "<≥"]
+    sides = [f"{design.running} {sign} {design.cutoff_text}" for sign in "<≥"]
     counts = np.bincount(np.unique(distance) >= 0, minlength=2).tolist()
     for side, count in zip(sides, counts, strict=True):
         if count < TERMS:
             raise InputError(
                 f"A quadratic needs {TERMS} distinct values on each side of the cutoff, but "
-                f"within bandwidth={design.bandwidth:g} the rows with {side} have {count}. "
+                f"within bandwidth={design.width:g} the rows with {side} have {count}. "
                 f"{hint}Check the cutoff, or widen the bandwidth."
             )
     return dict(zip(sides, counts, strict=True))
@@ -247,10 +304,19 @@ def _few_values(distinct: dict[str, int]) -> Iterator[Note]:
         )
 
 
-def _ties(rows: int, cutoff: float) -> Iterator[Note]:
-    if rows:
+def _ties(design: Cutoff, rows: int) -> Iterator[Note]:
+    """A rule for the high scores nearly always says "at least". One for the low can say either."""
+    counted = f"The {rows:,} rows exactly at the cutoff {design.cutoff_text} count as above it"
+    if rows and design.treated == "below":
+        yield Note(
+            "tied-at-cutoff",
+            f"{counted}, and so as untreated. If the rule treats them too, the result is wrong. "
+            "Settle it by putting the cutoff halfway to the next score: the next higher one if "
+            "they are treated, and the next lower one if they are not.",
+        )
+    elif rows:
         yield Note(
             "at-the-cutoff",
-            f"Rows exactly at the cutoff {cutoff:.10g} count as above it: {rows:,}. If the rule "
-            "puts them below, set the cutoff between this value and the next.",
+            f"{counted}. If the rule puts them below, set the cutoff between this value and the "
+            "next.",
         )

@@ -4,19 +4,22 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from dqlib.bands.precision import t_critical_value
 from dqlib.bands.steps import Array, carry_forward
 from dqlib.estimators.interface import Estimates
 from dqlib.notes import Note
-from dqlib.sample.sampling import Size
+from dqlib.sample.sampling import UNEQUAL, Size
 
 #: With fewer effective units in a group, no test of ours is known to keep its level.
 FEWEST_UNITS = 3.5
 #: A smaller departure from a distribution function moves no quantile that matters.
 SLIGHT = 0.01
-#: The standard errors that chance does not explain, at the worst of all the thresholds.
-BEYOND_CHANCE = 3.0
+#: A departure is put down to chance unless, at any of so many thresholds, that is this unlikely.
+UNLIKELY, MOST_LOOKS = 0.01, 100
+#: Its standard error is that of the first draws, so that more draws do not change the judgement.
+FIRST_DRAWS = 199
 #: However noisy it is, an outside estimate may not leave 0 to 1, or fall, by more than these.
 FAR_OUTSIDE, FAR_FALL = 0.05, 0.1
 
@@ -30,7 +33,7 @@ def too_few_units(sizes: Sizes) -> Iterator[Note]:
     count = f"{size.units:,} {'clusters' if size.clustered else 'rows'} in {size.group}"
     cause = f"There are only {count}"
     if size.units >= FEWEST_UNITS:
-        cause = f"The {count} weigh so unequally that they count as {size.effective:.1f}"
+        cause = f"The {count} {UNEQUAL} {size.effective:.1f}"
     yield Note(
         "no-verdict",
         f"{cause}. That is too few to tell an effect from chance, so there is no verdict, and "
@@ -57,8 +60,9 @@ def departures(drawn: Estimates, sizes: Sizes) -> list[Departure]:
     found = []
     for key, values in drawn.cdfs.items():
         df = sizes[key].df if sizes else np.inf
-        bound = t_critical_value(BEYOND_CHANCE, df)
-        for what, amounts, is_fall in _worst(carry_forward(values)):
+        looks = np.clip(values.shape[1], 8, MOST_LOOKS)
+        bound = t_critical_value(-special.ndtri(UNLIKELY / looks), df)
+        for what, amounts, is_fall in _worst(carry_forward(values[: 1 + FIRST_DRAWS])):
             if amounts[0] > SLIGHT:
                 is_clear = amounts[0] > bound * amounts[1:].std()
                 found.append(Departure(key, what, float(amounts[0]), is_fall, bool(is_clear)))

@@ -99,8 +99,9 @@ class Groups(Design):
             title=title,
             adjusted=adjusted,
             predicted=f"adjusted to the covariates of {people}",
-            assumption=f"They are causal only if {group} is as good as randomly "
-            f"assigned{within}{say.given_covariates}.",
+            assumption=f"They describe how the groups of {group} differ{within}. They are causal "
+            "effects only if there is no confounding: nothing else that affects the outcome may "
+            f"differ between the groups{', beyond the covariates' * bool(say.covariates)}.",
             method=f"in each group of {group}{within}, {say.grid}, by "
             f"{method.how}{say.adjusting(method, people)}.",
         )

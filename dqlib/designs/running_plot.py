@@ -1,5 +1,6 @@
 """The data of a cutoff's picture: shares in bins of the running variable, and their curves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,8 +23,9 @@ class BinnedSample:
     bandwidth: float
     distance: Array  # of each row from the cutoff, with its sign and in bandwidths
     window: Window
+    is_treated: Array | None  # in a fuzzy design
 
-    def plot(self) -> RunningPlot:
+    def plot(self, *, treatment: Sequence[str], axis: str) -> RunningPlot:
         """The shares at or below the outcome's quartiles, and the share treated, by score."""
         sample, scale = self.sample, self.sample.scale
         values, position = sample.distinct
@@ -35,16 +37,16 @@ class BinnedSample:
             name: self._along(sample.outcome <= value)
             for name, value in zip(names, shown, strict=True)
         }
-        taken = sample.groups.get("treatment")
         scores = self.cutoff + self.bandwidth * self._in_bins(self.distance)
         reach = np.array([self.distance.min(), 0, self.distance.max()])
         return RunningPlot(
             ends=(self.cutoff + self.bandwidth * reach).tolist(),
             scores=scores.tolist(),
             shares=shares,
-            treated=self._along(taken.codes == 1) if taken else None,
-            running=str(sample.numbers["running"].name),
-            treatment=(str(taken.name), str(taken.keys[1])) if taken else (),
+            treated=None if self.is_treated is None else self._along(self.is_treated),
+            running=str(sample.others["running"].name),
+            treatment=treatment,
+            axis=axis,
         )
 
     @cached_property

@@ -1,6 +1,5 @@
 """Difference-in-differences: two groups, each before and after one of them is treated."""
 
-import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,24 +16,24 @@ from dqlib.errors import InputError, check_choice, digits, listing
 from dqlib.estimators.interface import Combine, Estimates
 from dqlib.estimators.parallel_trends import HALF, MANY_ROWS, Counterfactual
 from dqlib.estimators.patterns import Cell
-from dqlib.names import fold
 from dqlib.notes import Note
+from dqlib.sample import directions
 from dqlib.sample.rows import Grouping, Request, Roles, Sample
+from dqlib.sample.times import spelled
 from dqlib.words.phrases import p_text
 from dqlib.words.vocabulary import MethodWords, Vocabulary, Words
 
 EFFECT = "treated - untreated"
+ROTH = (
+    "Roth, J. and P. H. C. Sant'Anna (2023). When is parallel trends sensitive to functional "
+    "form? Econometrica 91(2), 737–747."
+)
 #: The linear link is warned of if it strays so far, even where chance could explain that.
 FAR = 0.05
 STAGGERED = (
     "Staggered adoption is out of scope. To compare one cohort with the never treated, give each "
     "unit its cohort in all periods, and choose those two with subset=."
 )
-#: Names that sort last, although they mean the untreated group or the earlier period.
-MISLEADING = {
-    "treated": re.compile(r"un|no[tn]?\b|non|control|comparison|placebo|without"),
-    "after": re.compile(r"pre|before|baseline|prior|old|start"),
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,11 +63,12 @@ class TwoByTwo(Design):
         whole = request.sample
         groups, periods = whole.groups["group"], whole.groups["period"]
         _check_groups(whole)
-        treated = (
-            groups.keys[-1] if self.treated is None else _find(groups, "treated", self.treated)
-        )
-        before, after = self._periods(periods)
-        first, last = map(periods.keys.index, (before, after))
+        order, sure = directions.in_time(periods), directions.treated_one(groups)
+        treated = groups.keys[-1] if sure is None else sure
+        if self.treated is not None:
+            treated = _find(groups, "treated", self.treated)
+        before, after = self._periods(periods, order or periods.keys)
+        first, last = map((order or periods.keys).index, (before, after))
         settled = replace(
             self,
             group=groups.name,
@@ -77,7 +77,7 @@ class TwoByTwo(Design):
             control=groups.other(treated),
             before=before,
             after=after,
-            earlier=periods.keys[first - 1] if 0 < first < last else None,
+            earlier=order[first - 1] if order and 0 < first < last else None,
         )
         _check_cells(whole, _cells(settled, whole))
         unused = np.zeros(len(request.data), dtype=bool)
@@ -86,45 +86,55 @@ class TwoByTwo(Design):
             settled,
             request=request.without({f"other values of {periods.name}": unused}),
             diagnostics=Diagnostics.noting(
-                self._doubtful_defaults(settled, periods), _remarks(settled, periods, request)
+                self._guessed_group(settled) if sure is None else (),
+                self._guessed_periods(settled, periods, is_ordered=bool(order)),
+                _remarks(settled, periods, request, is_ordered=bool(order)),
             ),
         )
 
-    def _periods(self, periods: Grouping) -> tuple[Hashable, Hashable]:
+    def _periods(self, periods: Grouping, keys: list[Hashable]) -> tuple[Hashable, Hashable]:
         """The two that are compared. Of only two, the one that is not named is the other."""
-        keys = periods.keys
         before = None if self.before is None else _find(periods, "before", self.before)
         after = None if self.after is None else _find(periods, "after", self.after)
         if after is None:
             after = keys[0] if len(keys) == 2 and before == keys[1] else keys[-1]
         if before is None:
-            before = keys[max(keys.index(after) - 1, 0)] if len(keys) > 2 else periods.other(after)
+            before = periods.other(after) if len(keys) == 2 else keys[max(keys.index(after) - 1, 0)]
         if before == after:
             raise InputError(
-                f"before and after are both {after!r}. Name two of the values of "
+                f"before and after are both {_typed(after)}. Name two of the values of "
                 f"{periods.name!r}: {listing(keys)}."
             )
         return before, after
 
-    def _doubtful_defaults(self, settled: Self, periods: Grouping) -> Iterator[Note]:
-        guesses = []
+    def _guessed_group(self, settled: Self) -> Iterator[Note]:
         if self.treated is None:
-            guesses.append(("treated", settled.treated, "treated group"))
-        if self.after is None and self.before is None:
-            guesses.append(("after", settled.after, "later period"))
-        for option, value, meaning in guesses:
-            if MISLEADING[option].match(fold(value)):
-                yield Note(
-                    "doubtful-order",
-                    f"{value!r} sorts last, and so is taken as the {meaning}. If that is wrong, "
-                    f"so is the result. Say which it is with {option}=.",
-                )
-        if len(periods.keys) > 3 and self.before is None:
             yield Note(
                 "doubtful-order",
-                f"There are {len(periods.keys)} values of {periods.name!r}, and the treatment is "
-                f"taken to begin between {settled.before!r} and {settled.after!r}. If it began "
-                "earlier, the result is wrong. Name the last period without it as before=.",
+                f"The values of {settled.group!r} do not say who is treated. {settled.treated!r} "
+                "sorts last, and so is taken as the treated group. If that is wrong, so is the "
+                f"result. Settle it with treated={settled.treated!r} or "
+                f"treated={settled.control!r}.",
+            )
+
+    def _guessed_periods(
+        self, settled: Self, periods: Grouping, *, is_ordered: bool
+    ) -> Iterator[Note]:
+        count, before, after = len(periods.keys), _typed(settled.before), _typed(settled.after)
+        unnamed = (self.before, self.after).count(None)
+        if not is_ordered and unnamed >= (2 if count == 2 else 1):
+            yield Note(
+                "doubtful-order",
+                f"The values of {periods.name!r} do not say which period is later. By how they "
+                f"sort, the analysis takes before={before} and after={after}. If that is wrong, "
+                "the effect may have the wrong sign. Settle it by giving before= and after=.",
+            )
+        elif count > 3 and self.before is None:
+            yield Note(
+                "doubtful-order",
+                f"There are {count} values of {periods.name!r}, and the treatment is taken to "
+                f"begin between {before} and {after}. If it began earlier, the result is wrong. "
+                "Name the last period without it as before=.",
             )
 
     def lay_out(self, sample: Sample) -> Layout:
@@ -189,7 +199,7 @@ class TwoByTwo(Design):
         """The same design between two periods without the treatment, which should find nothing."""
         if fitted.placebo is None or self.earlier is None:
             return Diagnostics()
-        between = f"{self.period} = {self.earlier} to {self.before}"
+        between = f"{self.period} = {spelled(self.earlier)} to {spelled(self.before)}"
         try:
             test = fitted.placebo(replace(self, before=self.earlier, after=self.before))
         except InputError as error:
@@ -214,12 +224,13 @@ class TwoByTwo(Design):
     def words(self, say: Vocabulary, method: MethodWords) -> Words:
         group, period = say.column(self.group), say.column(self.period)
         treated, control = f"{group} = {self.treated}", f"{group} = {self.control}"
-        before, after = f"{period} = {self.before}", f"{period} = {self.after}"
+        before, after = (f"{period} = {spelled(each)}" for each in (self.before, self.after))
         states = {"untreated": "without the treatment", "treated": "with the treatment"}
         return Words(
             title=f"{say.subject} for {say.heading(self.group)} = {self.treated}, by "
             "difference-in-differences",
             model=self.model,
+            kind="one is counterfactual",
             scope=f"for {treated} at {after}",
             headings=states,
             places=states,
@@ -234,7 +245,9 @@ class TwoByTwo(Design):
             f"effect yet at {before}.",
             method=f"{say.grid} for {treated} at {after}, with and without the treatment. The "
             f"second comes from a difference-in-differences at each value, with the {self.model} "
-            f"link, against {control} and {before}.",
+            f"link, against {control} and {before}. Roth and Sant'Anna (2023) discuss parallel "
+            "trends in distribution functions.",
+            references=[ROTH],
         )
 
 
@@ -242,7 +255,7 @@ def _cells(design: TwoByTwo, sample: Sample) -> dict[str, Array]:
     """The rows of each cell, in the order that `Counterfactual` takes them in."""
     groups, periods = sample.groups["group"], sample.groups["period"]
     return {
-        f"{groups.name} = {group}, {periods.name} = {period}": groups.rows(group)
+        f"{groups.name} = {group}, {periods.name} = {spelled(period)}": groups.rows(group)
         & periods.rows(period)
         for group in (design.control, design.treated)
         for period in (design.before, design.after)
@@ -253,6 +266,10 @@ def _with_counterfactual(counterfactual: Counterfactual, curves: Estimates) -> E
     *untreated, treated = curves.cdfs.values()
     cdfs = {"untreated": counterfactual(np.stack(untreated)), "treated": treated}
     return replace(curves, cdfs=cdfs)
+
+
+def _typed(period: Hashable) -> str:
+    return repr(period if isinstance(period, int | float) else spelled(period))
 
 
 def _find(grouping: Grouping, option: str, value: Hashable) -> Hashable:
@@ -268,6 +285,8 @@ def _check_groups(sample: Sample) -> None:
     groups, periods = sample.groups["group"], sample.groups["period"]
     if groups.name == periods.name:
         raise InputError(f"{groups.name!r} is both the group and the period.")
+    if len(periods.keys) < 2:
+        raise InputError(f"The period {periods.name!r} has only one value in the rows used.")
     if len(groups.keys) > 2:
         raise InputError(
             f"The group {groups.name!r} must have two values, for the treated and the others, but "
@@ -300,13 +319,23 @@ def _check_cells(sample: Sample, cells: dict[str, Array]) -> None:
             )
 
 
-def _remarks(design: TwoByTwo, periods: Grouping, request: Request) -> Iterator[Note]:
+def _remarks(
+    design: TwoByTwo, periods: Grouping, request: Request, *, is_ordered: bool
+) -> Iterator[Note]:
     if len(periods.keys) > 2:
         yield Note(
             "periods",
-            f"Of the {len(periods.keys)} values of {periods.name!r}, before={design.before!r} "
-            f"and after={design.after!r} are compared. The whole treated group must have begun "
-            "the treatment between them: staggered adoption is out of scope.",
+            f"Of the {len(periods.keys)} values of {periods.name!r}, "
+            f"before={_typed(design.before)} and after={_typed(design.after)} are compared. The "
+            "whole treated group must have begun the treatment between them: "
+            "staggered adoption is out of scope.",
+        )
+    if len(periods.keys) > 2 and not is_ordered:
+        yield Note(
+            "no-placebo",
+            f"There is no placebo test, since the order of the values of {periods.name!r} is not "
+            "known. Give them as numbers, as dates or as an ordered pd.Categorical, or put them in "
+            "order with read_table's order= or with --order.",
         )
     if request.cluster is None and not request.has_replicates:
         yield Note(

@@ -1,9 +1,11 @@
 """What every method gives: an estimator of the cells' curves, a policy for draws, and words."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
+
+import pandas as pd
 
 from dqlib.bands.steps import Array
 from dqlib.designs.base import Design, Fitted, Layout, Need
@@ -52,6 +54,7 @@ class Setup:
     attained: float = 1.0  # as in `Observed`, if an estimate may stay below one
     population: str = ""  # a sentence on whom the result describes, if rows were trimmed
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    sides: Sequence[pd.Series] = ()  # as in `Settled`
     review: Callable[[Fitted], Diagnostics] | None = None  # its checks of the draws
 
 

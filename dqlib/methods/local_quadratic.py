@@ -13,6 +13,11 @@ from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.sample.rows import Request
 from dqlib.words.vocabulary import MethodWords, Vocabulary
 
+CALONICO = (
+    "Calonico, S., M. D. Cattaneo and R. Titiunik (2014). Robust nonparametric confidence "
+    "intervals for regression-discontinuity designs. Econometrica 82(6), 2295–2326."
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LocalQuadratic(Method):
@@ -38,7 +43,11 @@ class LocalQuadratic(Method):
         )
 
     def words(self, say: Vocabulary) -> MethodWords:
-        return MethodWords(how="local quadratic regressions")
+        return MethodWords(
+            how="local quadratic regressions (Calonico, Cattaneo and Titiunik 2014)",
+            kind="fitted at the cutoff",
+            references=[CALONICO],
+        )
 
 
 def _estimator(

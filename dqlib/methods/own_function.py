@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from dqlib.designs.base import Design, Fitted
+from dqlib.designs.base import Design, Distribution, Fitted
 from dqlib.designs.estimates import on_outside_estimates
 from dqlib.diagnostics import Diagnostics
 from dqlib.errors import InputError, listing
@@ -39,6 +39,7 @@ class OwnFunction(Method):
         names = list(own.in_sample)
         sources = own.rows_behind([cell.rows for cell in layout.cells.values()])
         first = next(iter(sample.groups.values()), None)
+        groups = first if first and set(names) <= set(first.keys) else None
         scheme = options.scheme
         is_magnified = scheme.name == "jackknife" or scheme.published or options.strata is not None
         return Setup(
@@ -46,7 +47,11 @@ class OwnFunction(Method):
                 layout,
                 cells={name: Cell(sources[name]) for name in names},
                 contrasts=_contrasts(self.contrasts, names),
-                grouping=first.name if first and set(names) <= set(first.keys) else None,
+                combined={
+                    name: Distribution(cells=[name], rows=groups.rows(name) if groups else None)
+                    for name in names
+                },
+                grouping=groups.name if groups else None,
             ),
             estimator=lambda thresholds, bootstrap, _: own.under(thresholds, bootstrap),
             attained=own.attained(),
@@ -59,7 +64,9 @@ class OwnFunction(Method):
     def words(self, say: Vocabulary) -> MethodWords:
         return MethodWords(
             how="an estimator of our own",
-            assumption="What they show beyond that rests on the assumptions of your estimator.",
+            kind="unknown",
+            is_opaque=True,
+            assumption="What they show beyond that rests on the assumptions of that estimator.",
         )
 
 

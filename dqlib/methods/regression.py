@@ -24,7 +24,6 @@ from dqlib.options import Options
 from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.sample import columns
 from dqlib.sample.rows import Request, Roles, Sample
-from dqlib.words.phrases import series
 from dqlib.words.vocabulary import MethodWords, Vocabulary
 
 #: Averaged over the rows that they were fitted on, these give just the observed distribution.
@@ -33,6 +32,10 @@ NAMES = {
     "poisson": "Poisson regression",
     "poisson_link": "distribution regression with the Poisson link",
 }
+COUNTERFACTUALS = (
+    "Chernozhukov, V., I. Fernández-Val and B. Melly (2013). Inference on counterfactual "
+    "distributions. Econometrica 81(6), 2205–2268."
+)
 #: The reason, among those of `Result.dropped`.
 NO_OVERLAP = "no overlap"
 
@@ -115,8 +118,13 @@ class Regression(Method):
         if not say.covariates and self.model != "poisson":
             return Shares().words(say)
         name = NAMES.get(self.model, f"{self.model} distribution regression")
-        covariates = say.formula or series([*map(say.column, say.covariates)], most=30)
-        return MethodWords(how=f"{name} on {covariates or 'a constant'}", model=self.model)
+        return MethodWords(
+            how=f"{name} (Chernozhukov, Fernández-Val and Melly 2013) on "
+            f"{say.covariates_in_words or 'a constant'}",
+            model=self.model,
+            assumption="The model must also be right.",
+            references=[COUNTERFACTUALS],
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

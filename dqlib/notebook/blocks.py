@@ -9,7 +9,7 @@ import pandas as pd
 from IPython.display import Image
 from matplotlib.figure import Figure
 
-from dqlib.errors import digits
+from dqlib.errors import digits, visible
 from dqlib.report.layout import Table
 
 TEXT = 'class="tex2jax_ignore mathjax_ignore"'
@@ -32,7 +32,7 @@ class Block:
 
 
 def title(text: str) -> Block:
-    return Block(text, f"<h1 {TEXT}>", "</h1>")
+    return Block(visible(text), f"<h1 {TEXT}>", "</h1>")
 
 
 def heading(words: str) -> Block:
@@ -42,7 +42,7 @@ def heading(words: str) -> Block:
 def text(words: str, lead: str = "") -> Block:
     """A paragraph, which may have a few bold words to `lead` it."""
     bold = f"<strong>{html.escape(lead)}.</strong> " if lead else ""
-    return Block(words, f"<p {TEXT}>{bold}", "</p>")
+    return Block(visible(words), f"<p {TEXT}>{bold}", "</p>")
 
 
 def small(words: str) -> Block:

@@ -1,10 +1,12 @@
 """The template notebook's parameters as a file to read and a call to an estimand."""
 
 from collections.abc import Collection, Mapping
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 
+from dqlib.checks.rows import imputation_columns
 from dqlib.errors import InputError, check_choice
 from dqlib.files.read import read_table
 from dqlib.files.table import checked_order
@@ -58,6 +60,8 @@ FURTHER += ["frequencies", "lonely"]
 #: These count only where all are defined, as a copy of an earlier template may have a variable of
 #: its own called `treated` or `period`.
 STRATEGIES = ["period", "treated", "before", "after", "running", "cutoff", "bandwidth", "event"]
+#: And so do these, which came later still.
+EXTENSIONS = ["ended", "overwrite"]
 READING = ("encoding", "delimiter", "decimal", "header", "table", "labels")
 SELECTING = ("missing", "skip", "columns", "recode", "order")
 
@@ -130,6 +134,7 @@ def choose(variables: Mapping[str, Any], names: Collection[Any] = ()) -> tuple[s
     `names` are the table's columns. A parameter that would be ignored is an error.
     """
     given = _given(variables)
+    given.pop("overwrite", None)
     analysis = given.pop("analysis", "auto")
     if analysis == "auto":
         analysis = next((kind for clue, kind in CLUES.items() if clue in given), "quantiles")
@@ -150,6 +155,8 @@ def choose(variables: Mapping[str, Any], names: Collection[Any] = ()) -> tuple[s
     for name in ("cluster", "replicates"):
         if isinstance(given.get(name), str):
             given[name] = _one_or_several(given[name], names)
+    if isinstance(given.get("ended"), str):
+        given["ended"] = split_items(given["ended"])
     if "treatment" in own and "group" in given:
         given["treatment"] = given.pop("group")
     return analysis, given
@@ -161,7 +168,7 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def columns_needed(arguments: Mapping[str, Any], names: list[str]) -> list[str]:
     """Those of a file's columns that a call with these arguments reads."""
-    needed = columns_used(arguments.get("covariates"), names)
+    needed = [*columns_used(arguments.get("covariates"), names), *imputation_columns(names)]
     for role in (*ROLES, "treatment", *DESIGN):
         given = arguments.get(role, [])
         listed = given if isinstance(given, list) else [given]
@@ -177,8 +184,8 @@ def columns_needed(arguments: Mapping[str, Any], names: list[str]) -> list[str]:
 def _given(variables: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters that have a value, as they are meant."""
     given = {}
-    strategies = STRATEGIES if all(name in variables for name in STRATEGIES) else []
-    for name in (*PARAMETERS, *FURTHER, *strategies):
+    later = [some for some in (STRATEGIES, EXTENSIONS) if set(some) <= set(variables)]
+    for name in chain(PARAMETERS, FURTHER, *later):
         typed = variables.get(name)
         meant = as_value(typed)
         # A group may be called "None", which a column may not.

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 from IPython.display import display
 
-import dqlib
 from dqlib.bands.support import check_support
 from dqlib.errors import InferenceWarning, InputError
 from dqlib.notebook import as_value, blocks, own_data, script
@@ -118,7 +117,7 @@ class Report:
         write_outputs(out, self._fit, figure, self._unit, self._labels, overwrite=overwrite)
         display(blocks.picture(figure, subject.title))
         display(blocks.text(methods.how_to_read(subject), "How to read the figure"))
-        limits = paragraph(describe.how_sure(subject), describe.limits(subject))
+        limits = paragraph(methods.how_sure(subject), methods.limits(subject))
         if limits:
             display(blocks.text(limits, "How sure this is"))
         if self._refinement and methods.refinement_matters(self._refinement):
@@ -187,10 +186,7 @@ class Report:
             display(blocks.text(UNSEEN, "What the checks cannot see"))
 
     def methods(self) -> None:
-        covariates = self._origin.method.roles.covariates
-        formula = covariates if isinstance(covariates, str) else None
-        told = methods.methods(self._subject, version=dqlib.__version__, formula=formula)
-        display(blocks.text(told))
+        display(blocks.text(methods.methods(self._subject)))
         display(*map(blocks.small, methods.references(self._subject)))
 
     def python(self) -> None:

@@ -12,7 +12,7 @@ from dqlib.choices import Resampling
 from dqlib.inferences import Inferences
 from dqlib.notes import Note
 from dqlib.record import Provenance, Structure
-from dqlib.sample.sampling import Size
+from dqlib.sample.sampling import UNEQUAL, Size
 from dqlib.sample.thresholds import ROUNDING
 
 # Below these, the simulations of docs/refined.md put the paper's coverage under 0.92.
@@ -157,10 +157,7 @@ def _few_units(structure: Structure) -> Iterator[Note]:
             continue
         kind = "clusters" if size.clustered else "rows"
         if size.effective < min(size.units / 2, FEW_DEGREES + 1):
-            cause = (
-                f"The {size.units:,} {kind} in {size.group} have such unequal weights that they "
-                f"count as {size.effective:.0f}"
-            )
+            cause = f"The {size.units:,} {kind} in {size.group} {UNEQUAL} {size.effective:.0f}"
         elif size.clustered and size.effective < FEW_DEGREES + 1:
             cause = f"There are only {size.units} clusters in {size.group}"
         else:

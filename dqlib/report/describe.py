@@ -17,7 +17,7 @@ NOT_ZERO = "A difference that is not settled has not been shown to be zero."
 
 
 def describe(subject: Subject, effect: str | None) -> Prose:
-    """The findings, and then how to take them."""
+    """The findings and their warnings. `methods` has what holds for every such analysis."""
     others = [
         each
         for each in subject.other_warnings
@@ -27,7 +27,7 @@ def describe(subject: Subject, effect: str | None) -> Prose:
     return paragraphs(
         *(f"Warning: {each}" for each in subject.doubts),
         *findings(subject, effect),
-        paragraph(how_sure(subject, effect), limits(subject)),
+        subject.population,
         *(f"Warning: {each}" for each in others),
         "The fit came with warnings on its bands, which are in its notes." if is_unsaid else "",
     )
@@ -157,35 +157,3 @@ def _without_effects(subject: Subject) -> list[str]:
         *(f"The {size.quantile_of_each(subject, at, keys)}." for at in tails),
     )
     return [opening, paragraph(context, capitalised(shares))]
-
-
-def how_sure(subject: Subject, effect: str | None = None) -> str:
-    """What the verdicts and the brackets mean."""
-    if subject.no_verdict:
-        return ""
-    low, high = subject.quantile_range
-    band = f"A band is a confidence interval for all quantiles from {low:g} to {high:g} at once."
-    test = (
-        "The overall test compares the means, the ranks, the spreads and the shares at or below "
-        "each value, and allows for trying all four."
-    )
-    names, count = _chosen(subject, effect), len(subject.contrasts)
-    if not names:
-        return "" if subject.is_binary else band
-    several = f"The verdicts, p-values and intervals allow for there being {count} comparisons"
-    if not subject.is_binary:
-        several += "; a band for a difference in shares does not"
-    return paragraph(
-        "" if subject.is_binary else f"{band} {test}",
-        f"{several}." if count > 1 else "",
-    )
-
-
-def limits(subject: Subject) -> str:
-    """Whom the result is about, what it cannot show, and what it assumes."""
-    if not subject.contrasts:
-        return subject.population
-    words = subject.words
-    return paragraph(
-        subject.population, words.caveat, subject.method_words.assumption, words.assumption
-    )

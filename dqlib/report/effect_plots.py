@@ -155,8 +155,11 @@ def _draw_area(band: Pieces, ax: Axes, view: Limits, *, marks: bool) -> None:
     edges, is_clear = band.edges, band.excludes_zero & marks
     lower, upper = (np.clip(end, *view) for end in (band.lower, band.upper))
     fill_steps(ax, edges, lower, upper, color=BAND_COLOR)
-    # Elsewhere the second area has no height.
-    fill_steps(ax, edges, lower, np.where(is_clear, upper, lower), color=CLEAR_BAND_COLOR)
+    # An area of no height would still paint a line in a PDF, so each stretch has its own.
+    for start, stop in stretches(np.arange(len(edges)), is_clear & (lower < upper)):
+        part = slice(int(start), int(stop))
+        places = edges[part.start : part.stop + 1]
+        fill_steps(ax, places, lower[part], upper[part], color=CLEAR_BAND_COLOR)
 
     # A band of one value has no area, and must still be seen.
     is_one = band.lower == band.upper

@@ -1,6 +1,5 @@
 """A table as a DataFrame, and as a file for LaTeX, Word, a browser or a spreadsheet."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -27,8 +26,6 @@ td {{white-space: nowrap}}
 {table}
 </html>
 """
-#: Word refuses these characters.
-CONTROL = re.compile(r"[\x00-\x1f\ufffe\uffff]")
 
 
 def as_frame(table: Table) -> pd.DataFrame:
@@ -89,7 +86,7 @@ def _write_word(path: Path, table: Table) -> None:
         stub = Inches(min(0.075 * table.stub_width, 3))
         others = min((Inches(6.5) - stub) // len(panel), Inches(2.4))
         _add_word_panel(document, table, panel, widths=[stub, *[others] * len(panel)])
-    document.add_paragraph().add_run(CONTROL.sub(" ", table.note)).font.size = Pt(8.5)
+    document.add_paragraph().add_run(table.note).font.size = Pt(8.5)
     with atomically(path) as scratch:
         document.save(str(scratch))
 
@@ -103,7 +100,7 @@ def _add_word_panel(
 
     def fill(cell: Any, text: str, *, centred: bool = True, italic: bool = False) -> None:
         (paragraph,) = cell.paragraphs
-        paragraph.add_run(CONTROL.sub(" ", text)).italic = italic
+        paragraph.add_run(text).italic = italic
         paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER if centred else WD_ALIGN_PARAGRAPH.LEFT
 
     grid = document.add_table(rows=0, cols=len(widths))

@@ -23,8 +23,23 @@ class TrueTypeFigure(Figure):
         from matplotlib.backends.backend_pdf import PdfPages  # slow to import
 
         # PdfPages writes its fonts when it is closed, and they must be of the kind that was drawn.
-        with matplotlib.rc_context({} if isinstance(fname, PdfPages) else TRUETYPE):
+        can_choose = not isinstance(fname, PdfPages) and all(map(_is_truetype, self.findobj(Text)))
+        with matplotlib.rc_context(TRUETYPE if can_choose else {}):
             super().savefig(fname, **options)
+
+
+def _is_truetype(text: Text) -> bool:
+    """Other fonts, such as Noto CJK, are blank in some readers if they are embedded as such."""
+    if text.get_text().isascii():
+        return True
+    face = text.get_fontproperties().copy()
+    for family in text.get_fontfamily():
+        face.set_family(family)
+        font = font_manager.get_font(font_manager.findfont(face))
+        profile = font.get_sfnt_table("maxp")
+        if profile is None or profile["version"] != (1, 0):  # no TrueType outlines
+            return False
+    return True
 
 
 def find_fonts(drawing: Artist) -> None:

@@ -39,7 +39,7 @@ SUPERIORITY = "Superiority"
 IN_DOUBT = "Verdict in doubt"
 NO_DIFFERENCE = "No difference, p"
 SAME_EFFECT = "Same in all subgroups, p"
-GROUPS = ("In the first group", "In the second group")
+OF_THESE = "Of these, "
 ON_SUPERIORITY = (
     "Superiority is the chance that a draw from the first distribution exceeds one from the second "
     "(ties count half)."
@@ -47,8 +47,9 @@ ON_SUPERIORITY = (
 ON_THE_TEST = "The test of no difference combines the means, ranks, spreads and cumulative shares."
 #: The rows that are left out if no fit has anything else to say in them.
 USUAL = {"Weights": "none", "Distributions": "observed", "Warnings": "0"}
-USUAL |= dict.fromkeys(GROUPS, "")
 PROBABILITIES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+#: The codes of the remarks that no reader of the table may miss.
+IN_THE_NOTE = ("censored", "pooled", "unit")
 MOST_CATEGORIES = 12  # whose shares are listed
 
 #: A column's cells, by section and row.
@@ -69,10 +70,11 @@ def journal_table(subjects: Mapping[str, Subject], at: Any = None) -> Table:
         if section == OVERALL:
             names.sort(key=lambda name: name in (NO_DIFFERENCE, SAME_EFFECT))
         if section == SAMPLE:
+            names.sort(key=lambda name: not name.startswith(("Observations", OF_THESE)))
             names = [
                 name
                 for name in names
-                if any(cells[section, name] != USUAL.get(name) for _, _, cells in filled)
+                if any(cells.get((section, name)) != USUAL.get(name) for _, _, cells in filled)
             ]
         rows += [(section, name) for name in [None, *names] if names]
     columns: list[Column] = [
@@ -254,16 +256,16 @@ class Fit:
         covariates = self._covariates
         if len(covariates) > HEADING_WIDTH:
             covariates = f"{len(provenance.covariates)} (see note)"
-        adjusted = "partly adjusted" if self.subject.structure.predicted else "observed"
-        if all(map(subject.is_adjusted, subject.bands.cdf)):
-            adjusted = "adjusted"
+        kind = subject.words.kind or subject.method_words.kind
+        if subject.structure.predicted and not subject.words.kind:
+            is_all = all(map(subject.is_adjusted, subject.bands.cdf))
+            kind = "adjusted" if is_all else "partly adjusted"
+        weights = subject.names.column(provenance.sampling.weights or "none")
         facts = {
             **self._counts(name),
-            "Covariates": covariates if is_known else "unknown",
-            "Weights": brief(
-                subject.names.column(provenance.sampling.weights or "none"), HEADING_WIDTH
-            ),
-            "Distributions": adjusted,
+            "Covariates": "unknown" if subject.method_words.is_opaque else covariates,
+            "Weights": brief(weights, HEADING_WIDTH) if is_known else "unknown",
+            "Distributions": kind,
             "Warnings": str(len(subject.warnings)),
         }
         return {(SAMPLE, name): fact for name, fact in facts.items()}
@@ -277,12 +279,17 @@ class Fit:
         whole = (provenance.n_obs, provenance.sampling.n_clusters) if is_whole else (None, None)
         observations, clusters, sides = provenance.counts.get(name, (*whole, ()))
         keys = subject.contrasts.get(name, ())
-        groups = ["", ""]
-        if sides and keys and subject.group and not set(keys) & set(subject.words.headings):
-            groups = [f"{count:,}" for count in sides]
+        groups = {}
+        if sides and not set(keys) & set(subject.words.definitions):
+            are_apart = sum(sides) <= (observations or 0)
+            for key, count in zip(keys, sides, strict=False):
+                group, _ = subject.structure.subgroups.get(key, (key, None))
+                if are_apart or subject.method_words.is_opaque:
+                    size = f"{count:,}" if are_apart else "unknown"
+                    groups[OF_THESE + subject.distribution(group)] = size
         return {
             "Observations": f"{observations:,}" if observations else "unknown",
-            **dict(zip(GROUPS, groups, strict=True)),
+            **groups,
             "Clusters": f"{clusters:,}" if clusters else self._clustering,
         }
 
@@ -320,6 +327,7 @@ class Fit:
         if subject.is_binary:
             yield f"The shares are those with the value {subject.value(self._shares.values[-1])}."
         yield from self._on_population()
+        yield from (each for each in subject.record.diagnostics.remarks if each.code in IN_THE_NOTE)
         if subject.contrasts and not (subject.no_verdict or subject.is_binary):
             yield ON_THE_TEST
         if len(subject.contrasts) > 1 and not subject.no_verdict:

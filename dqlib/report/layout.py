@@ -4,11 +4,12 @@ import html
 import itertools
 import re
 import textwrap
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from dqlib.errors import visible
 from dqlib.report.latex import escape, requirements
 
 #: The characters in a line of a table in plain text, in print and on a screen; and of a heading.
@@ -25,6 +26,13 @@ STYLE = (
     "div.dq-table .dataframe tr > :first-child {text-align: left}</style>"
 )
 SMALL_TYPE = "{\\footnotesize\\setlength{\\tabcolsep}{3pt}%%\n%s}\n"
+#: The lines of LaTeX that fill a page beside a caption, and the most rows of one part.
+PAGE_LINES, MOST_ROWS = 46, 32
+#: A float cannot go on to the next page, so inside one the file ends it and begins another.
+NEXT_PAGE = r"""
+\expandafter\ifx\csname @captype\endcsname\relax\medskip\else
+\end{table}\begin{table}[htp]\centering\textit{\tablename~\thetable, continued}\par\smallskip\fi
+"""
 NUMBERS = re.compile(r"([-\d.,\[\] <≤]|inf|n/a)+")
 
 #: A heading that neighbouring columns share (their family), the column's own, and its cells.
@@ -40,6 +48,17 @@ class Table:
     columns: Sequence[Column]
     note: str = ""
     labelled: str | None = None  # the family whose cells hold the user's labels, and not numbers
+
+    def __post_init__(self) -> None:
+        shown = {
+            "stub": visible(self.stub),
+            "rows": [*map(visible, self.rows)],
+            "columns": [(visible(a), visible(b), [*map(visible, c)]) for a, b, c in self.columns],
+            "note": visible(self.note),
+            "labelled": self.labelled and visible(self.labelled),
+        }
+        for name, value in shown.items():
+            object.__setattr__(self, name, value)
 
     @property
     def sections(self) -> list[int]:
@@ -153,16 +172,28 @@ def _html_panel(table: Table, panel: Sequence[Column]) -> str:
 
 def as_latex(*tables: Table) -> str:
     """Each table as a booktabs `tabular`; a wide one in small type, and if need be in parts."""
-    parts = []
-    for table in tables:
-        heading = table.heading_width(LATEX_WIDTH)
-        panels = table.panels(SMALL_LATEX_WIDTH, heading)
-        is_small = table.stub_width + _width(table.columns, heading) > LATEX_WIDTH + GAP
-        for panel in panels:
-            part = _latex_panel(table, panel, heading, table.note if panel is panels[-1] else "")
-            parts.append(SMALL_TYPE % part.rstrip() if is_small else part)
-    latex = "\n\\medskip\n".join(parts)
+    latex, room = "", PAGE_LINES
+    for part in (part for table in tables for part in _latex_parts(table)):
+        lines = part.count("\n")
+        if latex:
+            latex += "\n\\medskip\n" if lines <= room else NEXT_PAGE
+            room = room if lines <= room else PAGE_LINES
+        latex, room = latex + part, room - lines
     return requirements(latex) + latex
+
+
+def _latex_parts(table: Table) -> Iterator[str]:
+    heading = table.heading_width(LATEX_WIDTH)
+    panels = table.panels(SMALL_LATEX_WIDTH, heading)
+    is_small = table.stub_width + _width(table.columns, heading) > LATEX_WIDTH + GAP
+    for panel in panels:
+        for start in range(0, len(table.rows), MOST_ROWS):
+            rows = slice(start, start + MOST_ROWS)
+            columns = [(family, own, cells[rows]) for family, own, cells in panel]
+            is_last = panel is panels[-1] and rows.stop >= len(table.rows)
+            some = replace(table, rows=table.rows[rows], columns=columns)
+            part = _latex_panel(some, columns, heading, table.note if is_last else "")
+            yield SMALL_TYPE % part.rstrip() if is_small else part
 
 
 def _latex_panel(table: Table, panel: Sequence[Column], heading: int, note: str) -> str:

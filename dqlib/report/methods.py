@@ -1,13 +1,14 @@
 """What a report says of its figure, its sample, its checks and its methods."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.choices import Resampling
 from dqlib.report.subject import Subject
+from dqlib.version import VERSION
 from dqlib.words.phrases import paragraph, series
 
 PAPER = "Chernozhukov, Fernández-Val, Melly and Wüthrich (2020)"
@@ -18,6 +19,11 @@ CITATION = (
 )
 ON_THE_TEST = (
     "Westfall, P. H. and S. S. Young (1993). Resampling-Based Multiple Testing. New York: Wiley."
+)
+RUBIN = "Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. New York: Wiley."
+ON_POOLING = (
+    "The pooled estimate is their mean, and its variance adds that between the fits to that within "
+    "them (Rubin 1987), with Satterthwaite's degrees of freedom for that sum."
 )
 DRAWS: dict[Resampling | None, str] = {
     "bayesian": "draws of the Bayesian bootstrap",
@@ -67,14 +73,43 @@ def how_to_read(subject: Subject) -> str:
     )
 
 
-def methods(subject: Subject, *, version: str, formula: str | None) -> str:
-    """A paragraph for a paper. The `formula` is that of the covariates, if they had one."""
+def how_sure(subject: Subject) -> str:
+    """What the verdicts and the brackets mean."""
+    if subject.no_verdict:
+        return ""
     low, high = subject.quantile_range
-    estimation = replace(subject, formula=formula).words.method
-    weights, frequencies = (
-        subject.provenance.sampling.weights,
-        subject.provenance.sampling.frequencies,
+    band = f"A band is a confidence interval for all quantiles from {low:g} to {high:g} at once."
+    test = (
+        "The overall test compares the means, the ranks, the spreads and the shares at or below "
+        "each value, and allows for trying all four."
     )
+    count = len(subject.contrasts)
+    if not count:
+        return "" if subject.is_binary else band
+    several = f"The verdicts, p-values and intervals allow for there being {count} comparisons"
+    if not subject.is_binary:
+        several += "; a band for a difference in shares does not"
+    return paragraph(
+        "" if subject.is_binary else f"{band} {test}",
+        f"{several}." if count > 1 else "",
+    )
+
+
+def limits(subject: Subject) -> str:
+    """Whom the result is about, what it cannot show, and what it assumes."""
+    words = subject.words
+    if not subject.contrasts:
+        return subject.population
+    return paragraph(
+        subject.population, words.caveat, words.assumption, subject.method_words.assumption
+    )
+
+
+def methods(subject: Subject) -> str:
+    """A paragraph for a paper."""
+    low, high = subject.quantile_range
+    sampling, name = subject.provenance.sampling, subject.names.in_sentence
+    notes = {note.code: note for note in subject.record.diagnostics.remarks}
     is_judged = subject.contrasts and not subject.no_verdict
     bands = (
         f"We inverted uniform confidence bands for the distribution "
@@ -97,22 +132,30 @@ def methods(subject: Subject, *, version: str, formula: str | None) -> str:
     if subject.is_binary:
         tests = "We tested for no difference by the score test of two shares."
     return paragraph(
-        f"We estimated the distribution function of {subject.what} {estimation}",
-        f"Each row of the table counts as often as {frequencies} says." if frequencies else "",
-        f"Rows are weighted by {weights}." if weights else "",
+        f"We estimated the distribution function of {subject.measured} {subject.words.method}",
+        notes.get("terms", ""),
+        notes.get("censored", ""),
+        f"We analysed the subset {subject.provenance.subset}." * bool(subject.provenance.subset),
+        f"Each row counts as often as {sampling.frequencies} says." if sampling.frequencies else "",
+        f"Rows are weighted by {name(sampling.weights)}." if sampling.weights else "",
+        limits(subject),
+        _sampling_error(subject),
+        f"{notes['pooled']} {ON_POOLING}" if "pooled" in notes else "",
         bands,
         refined if subject.is_refined else "",
-        _sampling_error(subject),
         tests if is_judged else "",
         _magnitudes(subject) if is_judged else "",
-        f"The computations used dqlib {version}.",
+        f"The computations used dqlib {VERSION}.",
     )
 
 
 def _magnitudes(subject: Subject) -> str:
     count = len(subject.contrasts)
-    size = "the average of the quantile effect"
-    intervals = "t intervals from the standard errors of the same draws, widened to hold jointly"
+    size = "the mean or an average of the quantile effect"
+    intervals = (
+        "t intervals from the standard errors of the same draws, which also allow for values that "
+        "the sample happens to lack; those that are reported together hold jointly"
+    )
     if subject.is_binary:
         size, intervals = "the difference in shares", "score intervals at the effective sample size"
     elif subject.labels:
@@ -139,6 +182,7 @@ def references(subject: Subject) -> list[str]:
             *subject.method_words.references,
             CITATION,
             *([ON_THE_TEST] if has_test else []),
+            *([RUBIN] if subject.record.diagnostics.has("pooled") else []),
         ]
     )
 

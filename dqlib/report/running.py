@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
 
 from dqlib.diagnostics import RunningPlot
 from dqlib.report.style import SMALL, plain, points
@@ -27,7 +28,8 @@ def draw_running(subject: Subject, part: str, ax: Axes) -> tuple[str, list[str]]
     """Draw one of the parts, and give its title and the lines under that."""
     (plot,) = subject.record.diagnostics.running_plots
     ax.axvline(plot.ends[1], color="0.3", linewidth=0.7, linestyle="--")
-    ax.set_xlabel(plain(brief(subject.names.column(plot.running), 60)))
+    running = brief(subject.names.column(plot.running), 60)
+    ax.set_xlabel(plain(f"{running} ({plot.axis})" if plot.axis else running))
     ax.locator_params("x", nbins=5)
     ax.yaxis.set_major_formatter(PercentFormatter(xmax=1))
     remarks = ["Dots are the data in bins, and lines the fits on each side"]
@@ -36,6 +38,12 @@ def draw_running(subject: Subject, part: str, ax: Axes) -> tuple[str, list[str]]
         ax.set_ylabel("Share treated")
         treatment, value = plot.treatment
         return f"Share with {subject.vocabulary.column(treatment)} = {value}", remarks
+    if subject.is_binary:  # as in all its other panels, the share is that of the higher value
+        (share,) = plot.shares.values()
+        _draw_share(ax, plot, [1 - np.array(each) for each in share], *STYLES[0])
+        which = f"{brief(subject.outcome, 40)} = {subject.value(subject.inferences.higher_value)}"
+        ax.set_ylabel(plain(f"Share with {which}", 30))
+        return f"Share with {which} near the cutoff", remarks
     for (value, share), style in zip(plot.shares.items(), STYLES, strict=False):
         _draw_share(ax, plot, share, *style, label=plain(f"≤ {brief(value, 14)}"))
     low, high = ax.get_ylim()
@@ -49,7 +57,7 @@ def draw_running(subject: Subject, part: str, ax: Axes) -> tuple[str, list[str]]
 def _draw_share(
     ax: Axes,
     plot: RunningPlot,
-    share: Sequence[Sequence[float]],
+    share: Sequence[ArrayLike],
     color: str,
     marker: str,
     **more: Any,
@@ -58,4 +66,4 @@ def _draw_share(
     ax.plot(plot.scores, bins, marker, color=color, markersize=points(4), **more)
     for side, curve in enumerate(curves):
         start, end = plot.ends[side : side + 2]
-        ax.plot(np.linspace(start, end, len(curve)), curve, color=color, linewidth=1.4)
+        ax.plot(np.linspace(start, end, np.size(curve)), curve, color=color, linewidth=1.4)

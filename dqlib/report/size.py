@@ -14,7 +14,7 @@ from dqlib.bands.quantities import Intervals
 from dqlib.report.size_tables import ROUGH
 from dqlib.report.subject import Subject
 from dqlib.words import phrases
-from dqlib.words.phrases import capitalised, fixed, paragraph, percent, probability, series
+from dqlib.words.phrases import capitalised, not_as_zero, paragraph, percent, probability, series
 
 #: A value is common enough to speak of if it has this share, and so is a range of quantiles.
 SIZEABLE = 0.05
@@ -168,20 +168,19 @@ def _is_rough(found: Intervals) -> bool:
 def _writer(sizes: Collection[Interval]) -> Callable[[float], str]:
     """Writes numbers to the second digit of the shortest interval's length."""
     lengths = [each.upper - each.lower for each in sizes], [abs(each.estimate) for each in sizes]
-    usable = ([each for each in some if 1e-9 < each < math.inf] for some in lengths)
+    usable = ([each for each in some if 0 < each < math.inf] for some in lengths)
     length = min(next(filter(None, usable), [1]))
     has_one_digit = any(0 < abs(each.estimate) < 10 <= length < 100 for each in sizes)
     decimals = max(int(has_one_digit), 1 - math.floor(math.log10(length)))
-    return lambda value: fixed(value, decimals)
+    return lambda value: not_as_zero(value, decimals)
 
 
 def _average(subject: Subject, value: float, write: Callable[[float], str]) -> str:
-    shown = value if float(write(value)) else 0
-    return phrases.change(shown, lambda size: paragraph(write(size), subject.unit or ""))
+    return phrases.change(value, lambda size: paragraph(write(size), subject.unit or ""))
 
 
 def _bare(share: float) -> str:
-    return fixed(100 * share, 1)
+    return not_as_zero(100 * share, 1)
 
 
 def _points(share: float) -> str:

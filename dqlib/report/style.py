@@ -1,6 +1,8 @@
 """What all the figures share: colours, panels, and users' text as labels."""
 
+import re
 import textwrap
+import unicodedata
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -12,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dqlib.bands.scale import Scale
 from dqlib.bands.steps import Array
+from dqlib.errors import visible
 from dqlib.report.fonts import TrueTypeFigure
 from dqlib.words.phrases import brief
 
@@ -19,6 +22,7 @@ PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7, 
 EFFECT_COLOR = "0.15"
 PANEL = (4.8, 3.6)
 SMALL = 8.75  # the size of remarks, beside type of 10 points
+LEFT_TO_RIGHT_MARK = "\u200e"
 MOST_NAMES = 25  # on one axis
 #: What tells groups apart in grey. The two lists' lengths have no common factor.
 DASHES = ["solid", (0, (2.5, 1)), (0, (1, 0.8)), (0, (4, 1, 1, 1))]
@@ -53,7 +57,15 @@ def points(size: float) -> float:
 
 def plain(text: Any, width: int = 48) -> str:
     """Text that matplotlib shows as typed, wrapped to fit a panel."""
-    return textwrap.fill(str(text), width).replace("$", r"\$")
+    lines = textwrap.wrap(visible(text), width)
+    return "\n".join(map(_left_to_right, lines)).replace("$", r"\$")
+
+
+def _left_to_right(line: str) -> str:
+    """Each name in Hebrew or Arabic runs its own way, but "B minus A" keeps its order."""
+    if not any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in line):
+        return line
+    return re.sub(r"^|(?=[:,] | [=|(])", LEFT_TO_RIGHT_MARK, line)
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -17,7 +17,7 @@ from dqlib.inferences import Inferences
 from dqlib.notes import CAUTION, DOUBT, NO_VERDICT, Note, with_severity
 from dqlib.record import Provenance, Record, Structure
 from dqlib.words.labels import LONG, SHORT, Labels, check_labels
-from dqlib.words.phrases import brief, capitalised, fixed, paragraph, series
+from dqlib.words.phrases import brief, capitalised, fixed, not_as_zero, paragraph, series
 from dqlib.words.vocabulary import ANY, MethodWords, Vocabulary, Words
 
 
@@ -30,7 +30,6 @@ class Subject:
     warnings: Sequence[Note]
     unit: str | None = None
     given_labels: Mapping[Any, str] = field(default_factory=dict)
-    formula: str | None = None  # of the covariates, if the words are to quote it
 
     # Short ways to what the sentences are about.
 
@@ -77,7 +76,7 @@ class Subject:
     def in_unit(self, unit: str | None) -> "Subject":
         if not isinstance(unit, str | None):
             raise InputError(f"unit={unit!r} must be text, such as 'dollars'.")
-        return replace(self, unit=unit)
+        return replace(self, unit=unit or self.provenance.unit)
 
     def labelled(self, labels: Any, *, beside: Collection["Subject"] = ()) -> "Subject":
         """With the option `labels`, whose keys may also name what is in the results `beside` it."""
@@ -195,17 +194,20 @@ class Subject:
 
     @cached_property
     def decimals(self) -> int:
-        """Enough to show the values exactly, or else a few digits of a band's usual width."""
+        """Enough to show the values exactly; or else three digits of their spread, and more if the
+        bands are narrow beside that."""
         bands = [band.pieces for band in self.bands.quantile.values()]
         values = np.concatenate([[band.estimate, band.lower, band.upper] for band in bands], axis=1)
-        values = values[:, np.isfinite(values).all(axis=0)]
-        widths = values[2] - values[1]
-        usual = np.abs(values).max(initial=0) / 100
-        if widths.any():
-            usual = np.median(widths[widths > 0])
-        enough = max(0, 1 - int(np.floor(np.log10(usual / 5)))) if usual else 2
+        widths = (values[2] - values[1])[np.isfinite(values).all(axis=0)]
+        estimates = values[0][np.isfinite(values[0])]
+        values = values[np.isfinite(values)]
+        # Two digits are shown of the least of these.
+        scales = [np.ptp(estimates) / 10] if estimates.size else []
+        scales += [np.median(widths[widths > 0]) / 5] if widths.any() else []
+        usual = min(filter(None, scales), default=np.abs(values).max(initial=0) / 500)
+        enough = max(0, 1 - int(np.floor(np.log10(usual)))) if usual else 2
         for decimals in range(enough + 2):
-            blur = min(usual, 10.0**-decimals) / 1e3  # of single precision
+            blur = min(5 * usual, 10.0**-decimals) / 1e3  # of single precision
             if np.allclose(values, values.round(decimals), rtol=0, atol=blur):
                 return decimals
         return enough
@@ -221,7 +223,7 @@ class Subject:
         """The size of a difference between two of the outcome's values."""
         if self.labels:
             return f"{digits(size)} {'category' if size == 1 else 'categories'}"
-        return fixed(size, self.decimals)
+        return not_as_zero(size, self.decimals)
 
     # The design and the method, in their own words.
 
@@ -239,7 +241,7 @@ class Subject:
             groups=self._groups,
             contrasts=self.contrasts,
             covariates=self.provenance.covariates,
-            formula=self.formula,
+            terms=self.provenance.terms,
             sample="the trimmed sample" if self._is_trimmed else sample,
             grid=f"at {len(self.problem.thresholds):,} values",
         )

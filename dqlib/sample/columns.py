@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
 
 from dqlib.bands.steps import Array, widen
+from dqlib.bands.support import is_whole
 from dqlib.errors import InputError, listing, native
 from dqlib.limits import MAX_GROUPS
 from dqlib.names import fold, resolve
-from dqlib.sample import scales
+from dqlib.sample import scales, times
 from dqlib.sample.flags import remedy
 from dqlib.sample.labels import non_answer_labels, number_in
 
@@ -22,21 +24,60 @@ from dqlib.sample.labels import non_answer_labels, number_in
 MOST_ANSWERS = 20
 #: The highest option of a "tick all that apply" question, whose answers look like "1,2".
 MOST_OPTIONS = 30
+#: The roles whose values are no groups of their own, so that there may be one, or very many.
+ANY_NUMBER = ("period", "event")
 YES_NO = {"no": 0, "yes": 1, "false": 0, "true": 1}
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    """A table of pandas as it is, and one of Polars or Arrow converted."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    table = data.to_pandas() if hasattr(data, "to_pandas") else None
+    if not isinstance(table, pd.DataFrame):
+        kind = f"{type(data).__module__.partition('.')[0]}.{type(data).__name__}"
+        hint = "call its collect() first" if hasattr(data, "collect") else "see read_table"
+        raise InputError(
+            f"data must be a DataFrame of pandas or Polars, or an Arrow table, not "
+            f"{kind.removeprefix('builtins.')}; {hint}."
+        )
+    for name, column in table.select_dtypes("category").items():
+        if not column.cat.ordered:  # their order is only that in which they first appear
+            table[name] = column.cat.reorder_categories(column.cat.categories.sort_values())
+    return table
 
 
 def find(data: pd.DataFrame, name: Any, role: str) -> pd.Series:
     if isinstance(name, pd.Series | np.ndarray | list):
         raise InputError(f"The {role} must be a column's name; put its values in the data first.")
+    if name is not None and name in data.index.names and name not in list(data.columns):
+        raise InputError(
+            f"The {role} {name!r} is in the index, and is no column. Use data.reset_index()."
+        )
     label = resolve(name, list(dict.fromkeys(data.columns)), f"{role} column")
     column = data[label]
     if isinstance(column, pd.DataFrame):
         raise InputError(
             f"{column.shape[1]} columns have the duplicate name {label!r}; rename them."
         )
+    if isinstance(column.dtype, pd.ArrowDtype):
+        column = _from_arrow(column)
     if column.dtype == object and infer_dtype(column) in ("decimal", "mixed-integer-float"):
         return pd.to_numeric(column)
     return column.infer_objects()
+
+
+def _from_arrow(column: pd.Series) -> pd.Series:
+    """Arrow's dictionaries, flags and times in the types of pandas. Numbers and text can stay."""
+    kind = column.dtype.pyarrow_dtype
+    if pyarrow.types.is_boolean(kind):
+        return column.astype("boolean")
+    if not (pyarrow.types.is_dictionary(kind) or pyarrow.types.is_temporal(kind)):
+        return column
+    values = pyarrow.array(column.array)
+    if pyarrow.types.is_dictionary(kind) and not kind.ordered:
+        values = values.cast(kind.value_type)
+    return values.to_pandas().set_axis(column.index).rename(column.name)
 
 
 def rows_named(column: pd.Series, bad: Any) -> str:
@@ -76,6 +117,8 @@ def widened(column: pd.Series) -> pd.Series:
 
 def as_numbers(column: pd.Series, role: str, hint: str = "") -> Array:
     """A column with no missing value as finite floats."""
+    if times.holds_lengths(column):
+        return times.in_unit(column, times.unit_of(column))
     parsed = column if is_numeric(column) else pd.to_numeric(column.astype(str), errors="coerce")
     values: Array = widened(parsed).to_numpy(dtype=float)
     if np.isnan(values).any():
@@ -102,14 +145,20 @@ def recode_remedy(column: pd.Series, changes: dict[Any, Any]) -> str:
     )
 
 
-def order_remedy(column: pd.Series, order: list[str]) -> str:
-    """How to put the answers of a column in order, in a file and in memory."""
+def order_remedy(column: pd.Series, order: list[str] | None) -> str:
+    """How to put the answers of a column in order, in a file and in memory.
+
+    An `order` that is not known leaves blanks, since a guess would be pasted.
+    """
     cells = f"data[{native(column.name)!r}]"
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     held = {str(x): native(x) for x in (column.cat.categories if is_category else column.unique())}
-    listed = [held[label] for label in order]
+    shown = order or ["LOWEST", "...", "HIGHEST"]
+    listed = [held.get(label, label) for label in shown]
+    advice = "Check that this list runs" if order else "List them all"
     return (
-        f"{remedy('order', column.name, order)}, or for a DataFrame in memory run "
+        f"{advice} from lowest to highest, and {remedy('order', column.name, shown)}, or for a "
+        "DataFrame in memory run "
         f"{cells} = {cells}.astype('category').cat.set_categories({listed}, ordered=True)"
     )
 
@@ -186,6 +235,13 @@ def as_outcome(column: pd.Series) -> tuple[Array, tuple[str, ...]]:
     """The outcome's values, and the labels of 0, 1, 2, ... if it is an ordered category."""
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
         return _as_steps(widened(column))
+    if times.holds_lengths(column):
+        return as_numbers(column, "outcome"), ()
+    if times.holds_dates(column):
+        raise InputError(
+            f"The outcome {column.name!r} holds dates. Subtract each row's start, to get a length "
+            "of time."
+        )
     if not is_numeric(column) and len(words := column.unique()) <= 2:
         codes = {word: YES_NO.get(fold(word), -1) for word in words}
         if set(codes.values()) == {0, 1}:
@@ -225,8 +281,8 @@ def _check_not_unordered(column: pd.Series) -> None:
         advice = f"{advice} " if (advice := _non_answer_advice(column)) else ""
         raise InputError(
             f"The outcome {column.name!r} has {len(words)} values that are not numbers, and no "
-            f"order: {listing(words, MOST_ANSWERS)}. {advice}Give ordered categories. Check that "
-            f"this list runs from low to high, and {order_remedy(column, order)}"
+            f"order: {listing(words, MOST_ANSWERS)}. {advice}Give ordered categories. "
+            f"{order_remedy(column, order)}"
         )
 
 
@@ -240,6 +296,9 @@ def as_groups(
     keys = [native(key) for key in uniques]
     if all(isinstance(key, float) and key.is_integer() for key in keys):
         keys = [int(key) for key in keys]  # one missing value is enough to make codes floats
+    if role in ANY_NUMBER:
+        _check_spelling(keys, role, column.name)
+        return codes, keys
     if not 2 <= len(keys) <= MAX_GROUPS:
         count = "only one value" if len(keys) == 1 else f"{len(keys):,} values"
         raise InputError(
@@ -255,3 +314,24 @@ def as_groups(
             f"{rows_named(column, alone)}. {advice}"
         )
     return codes, keys
+
+
+def without_rounding_errors(values: Array) -> Array:
+    """Values that differ by rounding error alone, as 50.5 - 50.1 and 41.8 - 41.4 do, made one.
+
+    Their gaps are of another kind: all others are a thousand times as large. Continuous data can
+    have one such gap by chance, so the larger errors of single precision must show several times.
+    """
+    if is_whole(values) or not np.ptp(values):
+        return values
+    ordered = np.sort(values)
+    gaps = np.diff(ordered)
+    sizes, usual = np.sort(gaps[gaps > 0]), np.median(np.abs(ordered[1:][gaps > 0]))
+    in_single = (sizes < min(1e-4 * usual, 1e-3)) & (np.arange(len(sizes)) >= 2)
+    is_error = (in_single | (sizes < 1e-11 * usual))[:-1] & (sizes[1:] > 1000 * sizes[:-1])
+    if not is_error.any():
+        return values
+    error = sizes[:-1][is_error][-1]
+    firsts = ordered[np.append(True, gaps > error)]
+    tidy = firsts.round(-int(np.ceil(np.log10(10 * error)))) + 0.0
+    return np.asarray(tidy[np.searchsorted(firsts, values, side="right") - 1])

@@ -23,7 +23,7 @@ from dqlib.errors import InputError, check_size, listing
 from dqlib.estimators.patterns import ModelMatrix
 from dqlib.limits import MAX_COLUMNS, MAX_STORED, MAX_WORKING
 from dqlib.names import fold, resolve
-from dqlib.sample import columns, splines, syntax
+from dqlib.sample import columns, splines, syntax, times
 
 SETTINGS = {"output": "sparse", "ensure_full_rank": False, "na_action": "ignore"}
 #: Frequencies that sum to more are scaled down in proportion before rows are repeated by them.
@@ -134,7 +134,7 @@ class Covariates:
         if factor.expr not in table or columns.is_numeric(table[factor.expr]):
             return 1
         source = frame[self.sources[factor.expr]]
-        if source.dtype.kind in "mM":
+        if source.dtype.kind == "M":
             raise InputError(
                 f"The covariate {source.name!r} holds dates; use C() or make it a number."
             )
@@ -228,7 +228,7 @@ BOUNDED = {name: _bounded(name) for name in ("C", "bs", "cc", "cr", "cs", "hashe
 
 def _prepared(column: pd.Series) -> Any:
     """Doubles, so that powers of small integers do not overflow, or categories that occur."""
-    if columns.is_numeric(column):
+    if columns.is_numeric(column) or times.holds_lengths(column):
         return columns.as_numbers(column, "covariate")
     return pd.Categorical(column).remove_unused_categories()
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from dqlib.errors import InputError, native
 from dqlib.names import fold, resolve
+from dqlib.sample import times
 
 #: Keys of `DataFrame.attrs`, each for a dict by column name. pandas copies `attrs` at every step,
 #: so a column's value labels are kept as one JSON text rather than as many small objects.
@@ -86,6 +87,8 @@ def find_value(given: Any, values: Collection[Any], labels: Mapping[Any, str], w
     except InputError:
         named = [code for code, label in labels.items() if _names(given, code, label)]
         synonyms = [given, *named, *(labels[code] for code in named)]
+        if (date := times.moment(given)) is not None:
+            synonyms += [value for value in values if times.moment(value) == date]
         found = [value for value in values if any(_same(value, other) for other in synonyms)]
         if not found:  # the code or the words alone of a text such as "2. Male"
             found = [value for value in values if _names(given, *split_label(value))]

@@ -78,6 +78,8 @@ def non_answer_cautions(request: Request, sample: Sample) -> list[Note]:
         found = [
             each for each in _suspects(column, labels, sample.counts) if each.held not in stand_ins
         ]
+        if role == "outcome" and sample.scale.labels:
+            found += _off_the_scale(column, labels, sample, beside=found)
         if role == "weights column":  # 7, 8 and 9 are ordinary frequency weights
             found = [each for each in found if each.label or not 0 < (each.code or 0) < 10]
         if role == "period":  # -1 is the usual number of the last one before a treatment
@@ -114,6 +116,24 @@ def labelled_code_remarks(sample: Sample, attrs: Mapping[Any, Any]) -> list[Note
             )
             remarks.append(Note("labelled", text))
     return remarks
+
+
+def _off_the_scale(
+    column: pd.Series, labels: Mapping[Any, str], sample: Sample, beside: list[_Value]
+) -> list[_Value]:
+    """The categories whose codes stand apart from a run such as 1 to 5, whatever they say."""
+    code_of = {label: code for code, label in labels.items() if not isinstance(code, str)}
+    codes = np.unique([*code_of.values()])
+    runs = np.split(codes, np.flatnonzero(np.diff(codes) != 1) + 1)
+    scale = max(runs, key=len)
+    if len(scale) < 2 or 2 * len(scale) < len(codes):
+        return []
+    known = [each.held for each in beside]
+    return [
+        _Value(label, code_of[label], label, sample.count(np.asarray(column == label)))
+        for label in column.unique()
+        if label in code_of and code_of[label] not in scale and label not in known
+    ]
 
 
 def _stand_ins(column: pd.Series, labels: Mapping[Any, str], role: str) -> dict[Any, float | None]:
@@ -202,11 +222,9 @@ def _order_cautions(column: pd.Series, labels: tuple[str, ...]) -> list[Note]:
     if (doubt := scales.doubted_order(labels)) is None:
         return []
     reason, order = doubt
-    advice = "Rearrange this list" if order == list(labels) else "Check that this list runs"
     text = (
         f"The outcome {name!r} was analysed in the order {' < '.join(labels)}, which {reason}. "
-        f"A wrong order can reverse the finding. {advice} from lowest to highest, and "
-        f"{columns.order_remedy(column, order)}"
+        f"A wrong order can reverse the finding. {columns.order_remedy(column, order)}"
     )
     return [Note("order", text)]
 

@@ -14,10 +14,10 @@ from dqlib.choices import ClusterOption, Column, CovariatesOption, SubsetOption
 from dqlib.errors import InputError, check_size, listing
 from dqlib.estimators.patterns import ModelMatrix
 from dqlib.limits import MAX_GROUPS, MAX_OBSERVATIONS
-from dqlib.sample import columns
+from dqlib.sample import columns, times
 from dqlib.sample.flags import remedy
 from dqlib.sample.formula import Covariates
-from dqlib.sample.labels import find_value, labels_of
+from dqlib.sample.labels import ORDERED_KEY, find_value, labels_of, recall
 from dqlib.sample.subset import Subset
 
 
@@ -26,14 +26,14 @@ class Roles:
     """The columns that a design or a method reads, by the part that each plays, such as "group"."""
 
     groups: Mapping[str, Column] = field(default_factory=dict)
-    numbers: Mapping[str, Column] = field(default_factory=dict)
+    others: Mapping[str, Column] = field(default_factory=dict)  # whose owner reads their values
     covariates: CovariatesOption = None
     shift: Mapping[Column, float] = field(default_factory=dict)
 
     def __or__(self, other: "Roles") -> "Roles":
         return Roles(
             groups={**self.groups, **other.groups},
-            numbers={**self.numbers, **other.numbers},
+            others={**self.others, **other.others},
             covariates=self.covariates if other.covariates is None else other.covariates,
             shift={**self.shift, **other.shift},
         )
@@ -53,11 +53,6 @@ class Request:
     has_replicates: bool = False
     subset: SubsetOption = None
     left_out: Mapping[str, Array] = field(default_factory=dict)  # rows of the table, by reason
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.data, pd.DataFrame):
-            kind = type(self.data).__name__
-            raise InputError(f"data must be a DataFrame, not {kind}; see read_table.")
 
     @cached_property
     def sample(self) -> "Sample":
@@ -91,6 +86,18 @@ class Grouping:
     codes: Array
     keys: list[Any]
     labels: Mapping[Any, str] = field(default_factory=dict)  # the file's, by code
+    is_declared: bool = False  # the keys are in an order that the user gave them
+
+    @classmethod
+    def of(
+        cls, column: pd.Series, role: str, frequencies: Array | None, attrs: Mapping[Any, Any]
+    ) -> "Grouping":
+        codes, keys = columns.as_groups(column, role, frequencies)
+        labels = labels_of(attrs, column.name)
+        is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
+        # A file's labelled codes are read as ordered, whether or not anyone meant an order.
+        is_declared = is_ordered and bool(not labels or recall(attrs, ORDERED_KEY, column.name))
+        return cls(column.name, codes, keys, labels, is_declared)
 
     def rows(self, key: Any) -> Array:
         return np.asarray(self.codes == self.keys.index(key))
@@ -119,7 +126,9 @@ class Sample:
     shift: Mapping[Column, float]  # by the names that the table has
     dropped: Mapping[str, int]
     subset: str | None = None  # in words
-    numbers: Mapping[str, pd.Series] = field(default_factory=dict)  # by role
+    others: Mapping[str, pd.Series] = field(default_factory=dict)  # by role
+    unit: str | None = None  # of an outcome that holds lengths of time
+    merged_values: int = 0  # of the outcome, which differed from another by rounding error
     #: The rows of each group that is sampled on its own, if not those of the first role's values.
     arms: Mapping[str, Array] | None = None
     #: The weight of each row in its group's estimate, if that is not its sampling weight.
@@ -209,7 +218,7 @@ def build_sample(request: Request) -> Sample:
         else Covariates.parse(data, request.roles.covariates)
     )
     sources = list(covariates.sources.values()) if covariates else []
-    _check_roles(label, [*request.roles.groups, *request.roles.numbers], sources)
+    _check_roles(label, [*request.roles.groups, *request.roles.others], sources)
 
     ids = _identifiers(request)
     subset = None if request.subset is None else Subset.of(data, request.subset)
@@ -223,9 +232,11 @@ def build_sample(request: Request) -> Sample:
     weights = weights[keep] / weights[keep].max()
     if frequencies is not None:
         weights = weights * frequencies
-    outcome, categories = _outcome(frame[label["outcome"]])
+    column = frame[label["outcome"]]
+    exact, categories = _outcome(column)
+    outcome = columns.without_rounding_errors(exact)
     groups = {
-        role: _groups(frame[label[role]], role, frequencies, data.attrs)
+        role: Grouping.of(frame[label[role]], role, frequencies, data.attrs)
         for role in request.roles.groups
     }
     shift = _shift(request, frame, sources) if covariates else {}
@@ -244,14 +255,16 @@ def build_sample(request: Request) -> Sample:
         shift=shift,
         dropped=dropped,
         subset=subset.words if subset else None,
-        numbers={role: _numbers(frame[label[role]], role) for role in request.roles.numbers},
+        others={role: frame[label[role]] for role in request.roles.others},
+        unit=times.unit_of(column) if times.holds_lengths(column) else None,
+        merged_values=0 if outcome is exact else len(np.unique(exact)) - len(np.unique(outcome)),
     )
 
 
 def _labels(request: Request) -> dict[str, Any]:
     """The column that plays each role, as the table spells it."""
     data = request.data
-    named = {"outcome": request.outcome, **request.roles.groups, **request.roles.numbers}
+    named = {"outcome": request.outcome, **request.roles.groups, **request.roles.others}
     if request.weights is not None:
         named["weights"] = request.weights
     if request.frequencies is not None:
@@ -357,13 +370,6 @@ def combinations(frame: pd.DataFrame) -> Array:
     return np.asarray(codes)
 
 
-def _groups(
-    column: pd.Series, role: str, frequencies: Array | None, attrs: Mapping[Any, Any]
-) -> Grouping:
-    codes, keys = columns.as_groups(column, role, frequencies)
-    return Grouping(name=column.name, codes=codes, keys=keys, labels=labels_of(attrs, column.name))
-
-
 def _arms(groups: Grouping, subgroups: Grouping) -> dict[str, Array]:
     """The rows of each group in each subgroup."""
     count = len(groups.keys) * len(subgroups.keys)
@@ -379,10 +385,6 @@ def _arms(groups: Grouping, subgroups: Grouping) -> dict[str, Array]:
             "distinct names. Rename those that hold ' | '."
         )
     return cells
-
-
-def _numbers(column: pd.Series, role: str) -> pd.Series:
-    return pd.Series(columns.as_numbers(column, f"{role} column"), name=column.name)
 
 
 def _check_roles(label: Mapping[str, Any], groups: list[str], covariates: list[Any]) -> None:

@@ -37,6 +37,8 @@ BATCH_FROM = 10_000
 BATCHES = 2_000
 #: The rows at each end whose weights stand for those of the tail.
 OUTERMOST = 10
+#: Why an effective size is small. Weights, clusters' sizes and a cutoff's kernel can each do it.
+UNEQUAL = "count so unequally in the estimate that their effective number is only"
 #: What people call the column of a table that holds its counts.
 COUNT_NAME = re.compile(
     r"_?(n|counts?|cnt|freq|frequency|frequencies|fw|fweight|cases|n_?obs|number|anzahl|effectif)_?"

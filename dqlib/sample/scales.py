@@ -5,6 +5,7 @@ never changed on a guess. docs/files.md states the rules.
 """
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
@@ -106,7 +107,7 @@ def spelled_numbers(labels: Sequence[str]) -> list[float | None] | None:
     return [float(part[1]) if part else None for part in parts]
 
 
-def doubted_order(labels: Sequence[str]) -> tuple[str, list[str]] | None:
+def doubted_order(labels: Sequence[str]) -> tuple[str, list[str] | None] | None:
     """Why the order of a scale's labels is in doubt, and the likeliest one; or None if it is not.
 
     Examples
@@ -125,14 +126,16 @@ def doubted_order(labels: Sequence[str]) -> tuple[str, list[str]] | None:
     if is_known and -1 not in steps:
         return None
     # Two labels are in alphabetical order half of the time, so alone that says nothing.
-    if (is_known or len(answers) > 2) and _is_alphabetical(answers):
+    if (is_known or len(answers) > 2) and is_alphabetical(answers):
         return "is merely alphabetical", likely_order(labels)
     return None
 
 
-def likely_order(labels: Sequence[str]) -> list[str]:
-    """The labels from low to high as far as their words tell, and then the others."""
+def likely_order(labels: Sequence[str]) -> list[str] | None:
+    """The answers from low to high, and then the non-answers; or None unless the words tell all."""
     ranks = _ranks(_answers(labels))
+    if len(ranks) < len(_answers(labels)) or len(set(ranks.values())) < len(ranks):
+        return None
     return [*sorted(ranks, key=ranks.__getitem__), *(each for each in labels if each not in ranks)]
 
 
@@ -141,8 +144,8 @@ def _answers(labels: Sequence[str]) -> list[str]:
     return [label for label, is_flagged in zip(labels, flags, strict=True) if not is_flagged]
 
 
-def _is_alphabetical(labels: Sequence[str]) -> bool:
-    """As Stata sorts, by bytes; or as R does, whatever the case and perhaps the punctuation."""
+def is_alphabetical(labels: Sequence[str]) -> bool:
+    """As Stata sorts, by bytes; or as a dictionary does, whatever the case and the accents."""
     words = [split_label(label)[1] for label in labels]
     # Rising numbers and single letters are there to set the order: "1 north", "a. low", "stage II".
     numbers = [_amount(label) for label in labels]
@@ -151,7 +154,8 @@ def _is_alphabetical(labels: Sequence[str]) -> bool:
         return False
     if all(re.search(r"^[a-z][.):]|(^| )([a-z]|[ivx]+)[+-]?$", each) for each in words):
         return False
-    spellings = (list(labels), words, [re.sub(r"\W", "", each) for each in words])
+    bare = [re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", each)) for each in words]
+    spellings = (list(labels), words, bare, [re.sub(r"\W", "", each) for each in bare])
     return any(each == sorted(each) for each in spellings)
 
 

@@ -12,7 +12,7 @@ from pandas.api.types import infer_dtype, is_bool_dtype
 
 from dqlib.bands.steps import Array, widen
 from dqlib.errors import InputError, bounded, check_choice, listing, native
-from dqlib.sample import columns
+from dqlib.sample import columns, times
 from dqlib.sample.flags import COMMA_ADVICE, split_items
 from dqlib.sample.labels import find_value, labels_of
 
@@ -67,6 +67,8 @@ def parse_conditions(typed: Iterable[str]) -> dict[str, Any]:
 
 def _flags(data: pd.DataFrame, given: Any) -> Array:
     """A boolean for each row. A missing one leaves its row out."""
+    if hasattr(given, "to_pandas"):  # from Polars or Arrow, and so without an index
+        given = np.asarray(given.to_pandas())
     is_list = isinstance(given, pd.Series | np.ndarray | list) and np.ndim(given) == 1
     if not is_list or infer_dtype(given) != "boolean":
         raise InputError(
@@ -88,6 +90,8 @@ def _flags(data: pd.DataFrame, given: Any) -> Array:
 
 def _condition(data: pd.DataFrame, name: Any, given: Any) -> Subset:
     column = columns.widened(columns.find(data, name, "subset"))
+    if times.holds_dates(column):
+        column = times.moments(column)
     labels = labels_of(data.attrs, column.name)
     conditions = []
     for sign, named in (given if isinstance(given, Mapping) and given else {"=": given}).items():
@@ -117,7 +121,7 @@ def _among(column: pd.Series, values: list[Any]) -> Subset:
 def _compared(column: pd.Series, sign: str, value: Any) -> Subset:
     """A row whose value is missing meets no comparison."""
     is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
-    if not (sign == "!=" or _holds_numbers(column) or is_ordered):
+    if not (sign == "!=" or _holds_numbers(column) or is_ordered or column.dtype.kind in "mM"):
         raise InputError(
             f"The subset column {column.name!r} is neither numbers nor ordered categories, so "
             f"{sign} has no meaning for it. List the values to keep, or give it an order."
@@ -139,6 +143,8 @@ def _values(column: pd.Series, labels: Mapping[Any, str], wanted: list[Any]) -> 
     """The values that are named, as the column holds them."""
     if _holds_numbers(column):
         return [_number(column, labels, value) for value in wanted]
+    if column.dtype.kind in "mM":
+        return [times.checked(value, like=column, option="subset") for value in wanted]
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     known = list(column.cat.categories if is_category else column.dropna().unique())
     try:

@@ -44,11 +44,15 @@ class Labels:
         return self.given.get(name) or (" ".join(str(label).split()) if is_telling else name)
 
     def in_sentence(self, name: str) -> str:
-        """A column in a sentence, where a label that was not written for one stands in quotes."""
+        """A column in a sentence, where a label that was not written for one stands in quotes.
+
+        A file's long label is a question or a codebook's entry, so the column keeps its name.
+        """
         words = self.column(name)
         if name in self.given:
             is_quoted = len(words) > LONG or words.endswith("?")
         else:
+            words = name if len(words) > LONG else words
             is_question = len(words) > LONG or "?" in words
             is_quoted = not words.isidentifier() and (words != name or is_question)
         return f'"{words}"' if is_quoted else words

@@ -6,11 +6,18 @@ from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Decimal
 
 from dqlib.bands.band import Interval
+from dqlib.errors import visible
 
 
 def fixed(value: float, decimals: int) -> str:
     """A number with this many decimals, and no sign on a zero."""
     return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def not_as_zero(value: float, decimals: int) -> str:
+    """The same, with one digit of a number that would otherwise show as zero."""
+    is_hidden = value and not round(value, decimals)
+    return fixed(value, -Decimal(f"{value:.0e}").adjusted() if is_hidden else decimals)
 
 
 def percent(share: float) -> str:
@@ -102,7 +109,7 @@ def paragraph(*sentences: str) -> str:
 
 
 def paragraphs(*texts: str) -> Prose:
-    return Prose("\n\n".join(filter(None, texts)))
+    return Prose("\n\n".join(visible(text) for text in texts if text))
 
 
 def capitalised(text: str) -> str:
@@ -111,7 +118,7 @@ def capitalised(text: str) -> str:
 
 def brief(text: object, most: int) -> str:
     """Text of at most this length. It keeps both ends, since long labels often begin alike."""
-    text = str(text)
+    text = visible(text)
     if len(text) <= most:
         return text
     half = (most - 1) // 2

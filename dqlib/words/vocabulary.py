@@ -1,5 +1,6 @@
 """What a design and a method say of themselves, and the names that they say it with."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -11,6 +12,16 @@ from dqlib.words.phrases import series
 UNNAMED = ("covariates",)
 #: Stands for an outcome that has no name.
 ANY = "the outcome"
+#: What a formula can make of a column, by how the term begins.
+FUNCTIONS = {
+    r"[^(]*$": "{}",
+    r"C\(": "{} as categories",
+    r"I\([^*+/-]*\*\* ?2\)": "the square of {}",
+    r"I\([^*+/-]*\*\* ?3\)": "the cube of {}",
+    r"(bs|cr|cs|cc)\(": "a spline in {}",
+    r"poly\(": "a polynomial in {}",
+    r"(np\.)?log\(": "the logarithm of {}",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +31,8 @@ class MethodWords:
     adjusted_values: str = "a model's predictions"  # what the values of an adjusted cell are
     adjusting: str = "averaged over"  # precedes "the covariates of" those whom it adjusts to
     in_title: str = ""  # ends the title, as in ", allowing for censoring"
+    kind: str = "observed"  # what the distributions are, for a table, unless they are adjusted
+    is_opaque: bool = False  # it is the user's own, so its covariates are not known
     assumption: str = ""
     references: Sequence[str] = ()
     unidentified: str = "lies beyond the highest threshold"  # of a quantile with no estimate
@@ -41,6 +54,7 @@ class Words:
     title: str
     method: str  # follows "We estimated the distribution function of y"
     model: str = ""  # the name of one that the design brings
+    kind: str = ""  # as in `MethodWords`, if the design decides it
     scope: str = ""  # opens a finding, as in "among compliers"
     adjusted: str = ""  # follows it, if there are covariates
     predicted: str = ""  # what a distribution is that a model predicts, if not for everyone
@@ -54,7 +68,7 @@ class Words:
     split: Split | None = None
     population: str = ""  # whom the result is about, if not everyone
     caveat: str = "The estimates compare distributions, and are not changes for any one person."
-    assumption: str = "They need not be causal."
+    assumption: str = "They need not be causal."  # it follows the caveat
     overlap: str = (
         "Groups can be compared only where their covariates overlap. Where one group lacks a "
         "range that another has, the model extrapolates."
@@ -73,7 +87,7 @@ class Vocabulary:
     groups: Sequence[Hashable]  # those values
     contrasts: Mapping[str, tuple[Hashable, Hashable]]
     covariates: Sequence[str]
-    formula: str | None  # of the covariates, where a report wants it quoted
+    terms: Sequence[str]  # of their formula, if that is known
     sample: str  # as in "the whole sample"
     grid: str  # as in "at 12 values"
 
@@ -115,6 +129,29 @@ class Vocabulary:
         if tuple(self.covariates) in ((), UNNAMED):
             return ""
         return f" ({series([*map(self.column, self.covariates)])})"
+
+    @property
+    def covariates_in_words(self) -> str:
+        """Every term of the formula, as in "age, the square of age and region"."""
+        terms = [term for term in self.terms if term not in ("constant", "1")]
+        told = [self.term(term) for term in terms] or [*map(self.column, self.covariates)]
+        return series([*dict.fromkeys(told)], most=30)
+
+    def term(self, term: str) -> str:
+        factors = [term] if term in self.covariates else re.split(r":(?![^(]*\))", term)
+        told = [*map(self._factor, factors)]
+        return told[0] if len(told) == 1 else f"the interaction of {' with '.join(told)}"
+
+    def _factor(self, factor: str) -> str:
+        if factor in self.covariates:
+            return self.column(factor)
+        used = [
+            self.column(name)
+            for name in self.covariates
+            if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w(])", factor, re.IGNORECASE)
+        ]
+        kinds = (words for start, words in FUNCTIONS.items() if re.match(start, factor))
+        return next(kinds, "a function of {}").format(series(used)) if used else factor
 
     def adjusting(self, method: MethodWords, people: str) -> str:
         return f", {method.adjusting} the covariates of {people}" if self.covariates else ""

@@ -243,7 +243,7 @@ def test_the_critical_value_is_a_draw_at_the_rank_that_keeps_the_level():
     [
         (120, {}, "too small for the paper's bands"),
         (600, {"cluster": "forty"}, "only 20 clusters"),
-        (600, {"weights": "heavy"}, "such unequal weights"),
+        (600, {"weights": "heavy"}, "count so unequally"),
         (600, {"bootstrap": "jackknife"}, "only 59 degrees of freedom"),
     ],
 )

@@ -18,8 +18,7 @@ from dqlib.cli import analyze
 from dqlib.cli.main import build_parser, main
 from dqlib.notebook import blocks, outputs, own_data
 from dqlib.notebook.report import Log
-from tests.files.test_survey_files import INPUTS
-from tests.helpers import HOSTILE, ROOT, assert_same, contents
+from tests.helpers import HOSTILE, INPUTS, ROOT, assert_same, contents
 
 pytestmark = pytest.mark.slow
 

@@ -186,12 +186,12 @@ def test_the_period_before_may_be_minus_one_but_a_code_for_no_answer_warns():
     assert "non-answers" in codes(doubtful(coded).warnings)
 
 
-def test_names_that_sort_the_wrong_way_warn_unless_they_are_given():
+def test_names_that_sort_the_wrong_way_are_taken_the_right_way_round():
     data = waves(effect=1)
     named = data.assign(
         t=np.where(data["t"], "post", "pre"), g=np.where(data["g"], "treated", "untreated")
     )
-    assert codes(doubtful(named).warnings) == ["doubtful-order"] * 2
+    assert_same(fit(named), fit(data), "draws")
     for period in ({"after": "post"}, {"before": "pre"}):
         assert_same(fit(named, treated="treated", **period), fit(data), "draws")
 

@@ -165,7 +165,7 @@ def test_an_ordered_answer_is_saved_with_its_words_and_its_picture(tmp_path):
     result.save(tmp_path / "fit.dq")
     loaded = dq.load(tmp_path / "fit.dq")
     assert loaded.describe() == result.describe()
-    assert "would change smoothly with $x$ <b>" in loaded.describe()
+    assert "would change smoothly with $x$ <b>" in loaded.methods()
     pd.testing.assert_frame_equal(loaded.diagnostics(), result.diagnostics())
 
     figure = loaded.plot()
@@ -219,7 +219,7 @@ def test_a_weak_jump_warns():
 
 def test_a_treatment_whose_names_sort_the_wrong_way_warns():
     data = scores(jump=0.8).assign(d=lambda data: np.where(data["d"], "enrolled", "not enrolled"))
-    assert codes(doubtful(data, treatment="d").warnings) == ["reversed-jump"]
+    assert codes(doubtful(data, treatment="d").warnings) == ["doubtful-order", "reversed-jump"]
 
 
 def test_a_quadratic_that_leaves_the_shares_range_warns():

@@ -45,7 +45,9 @@ def test_copies_within_clusters_leave_the_band_as_wide(survey, scheme, estimand)
     copies = pd.concat([survey.assign(id=survey.index)] * 20)
     once = fit(survey)
     assert_same(fit(copies, cluster="id"), once, "draws", atol=1e-4)
-    spreads = [next(iter(f.draws.values()))[:, 2].std() for f in (once, fit(copies))]
+    with warned("stacked-copies", "20 copies"):
+        unclustered = fit(copies)
+    spreads = [next(iter(f.draws.values()))[:, 2].std() for f in (once, unclustered)]
     assert spreads[0] / spreads[1] == pytest.approx(np.sqrt(20), rel=0.25)
 
 

@@ -16,10 +16,9 @@ import statsmodels
 
 import dqlib as dq
 from dqlib.files import formats
-from tests.helpers import ROOT, allowing, warned
+from tests.helpers import INPUTS, ROOT, allowing, warned
 
 #: Small synthetic files. Those that end in .rds were written by R itself.
-INPUTS = ROOT / "tests" / "fixtures" / "inputs"
 
 
 def quantile(column, probability):

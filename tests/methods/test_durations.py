@@ -105,7 +105,7 @@ def test_a_few_spells_at_risk_do_not_pin_the_curve_down():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"ended": lambda d: d["ended"] + 1}, "must be 1 where the spell ended"),
+        ({"ended": lambda d: d["ended"] + 1}, "ended=1 or ended=2"),
         ({"ended": 0}, "No spell ended"),
         ({"ended": "yes"}, "must be numeric"),
         ({"t": lambda d: d["t"] - 2}, "must not be negative"),
@@ -127,7 +127,7 @@ def test_it_is_saved_told_and_drawn(tmp_path):
     again = dq.load(tmp_path / "fit.dq")
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
     assert again.describe() == fit.describe()
-    assert "independent censoring" in fit.describe()
+    assert "independent censoring" in fit.methods()
     assert "nan" not in f"{fit.describe()} {fit!r}".lower()
     assert len(fit.plot().axes) == 4
 

@@ -36,7 +36,7 @@ LAYERS = [
     ["parallel", "parameters", "limits", "choices", "names"],
     ["bands"],
     ["notes"],
-    ["errors"],
+    ["errors", "version"],
 ]
 DEPTH = {room: depth for depth, rooms in enumerate(LAYERS) for room in rooms}
 PACKAGE = ROOT / "dqlib"

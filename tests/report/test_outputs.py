@@ -72,7 +72,7 @@ def test_format_3_still_opens():
         "not-identified",
         "not-identified",
     ]
-    assert "independent censoring" in fit.describe()
+    assert "independent censoring" in fit.methods()
     stored = pd.read_csv(FORMAT_1.with_name("format_3.csv"))
     pd.testing.assert_frame_equal(fit.summary(), stored, check_dtype=False)
 

@@ -10,8 +10,7 @@ import pandas as pd
 import pytest
 
 import dqlib as dq
-from tests.files.test_survey_files import INPUTS
-from tests.helpers import assert_same
+from tests.helpers import INPUTS, assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
 

@@ -17,8 +17,7 @@ from dqlib.sample.flags import as_flag, from_flags
 from dqlib.sample.labels import non_answer_labels
 from dqlib.sample.non_answers import non_answer_cautions, suspect_codes
 from dqlib.sample.rows import Request, Roles
-from tests.files.test_survey_files import INPUTS
-from tests.helpers import warned
+from tests.helpers import INPUTS, warned
 
 
 def cautions(data, outcome, groups=None, covariates=None, **sampling):
