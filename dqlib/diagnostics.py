@@ -1,7 +1,7 @@
 """What was noticed on the way to a result. Diagnostics add up, and none overwrites another."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, NamedTuple
 
 from dqlib.notes import Note
@@ -25,7 +25,26 @@ class OverlapPlot(NamedTuple):
     #: Histograms of the propensity score, on equal bars from 0 to 1.
     members: Sequence[float]
     others: Sequence[float]
-    balance: Mapping[str, float]  # the standardised differences of the least balanced covariates
+
+
+class Balance(NamedTuple):
+    """The standardised differences in the covariates: the first of two groups minus the second."""
+
+    groups: Sequence[str]
+    covariates: Sequence[str]
+    before: Sequence[float]
+    after: Sequence[float]  # empty if nothing is weighted
+    sizes: Sequence[Sequence[float]]  # each group's effective size, before and after; if known
+
+
+class RiskSet(NamedTuple):
+    """One group's spells, counted without weights."""
+
+    group: str
+    spells: int
+    ended: int
+    times: Sequence[float]  # a few round ones, which all the groups share
+    at_risk: Sequence[int]
 
 
 class RunningPlot(NamedTuple):
@@ -50,18 +69,16 @@ class Diagnostics:
     findings: tuple[Finding, ...] = ()
     overlap_plots: tuple[OverlapPlot, ...] = ()
     running_plots: tuple[RunningPlot, ...] = ()
+    balances: tuple[Balance, ...] = ()
+    risk_sets: tuple[RiskSet, ...] = ()
 
     @classmethod
     def noting(cls, *notes: Iterable[Note]) -> "Diagnostics":
         return cls(notes=tuple(note for some in notes for note in some))
 
     def __add__(self, other: "Diagnostics") -> "Diagnostics":
-        return Diagnostics(
-            notes=self.notes + other.notes,
-            findings=self.findings + other.findings,
-            overlap_plots=self.overlap_plots + other.overlap_plots,
-            running_plots=self.running_plots + other.running_plots,
-        )
+        names = (each.name for each in fields(self))
+        return Diagnostics(**{name: getattr(self, name) + getattr(other, name) for name in names})
 
     @property
     def warnings(self) -> tuple[Note, ...]:

@@ -24,6 +24,12 @@ covariates : str or list of column names, optional
     take none from a source that you do not trust. Text columns are categories, and a constant
     is always included.
 """,
+    "adjustment": """
+adjustment : {"regression", "doubly_robust"}
+    How the covariates are held equal. "regression" is the paper's distribution regression, which
+    needs the formula to be right. "doubly_robust" also weights by the propensity score, and adds
+    the curves and interactions that the data call for. Use it with ``inference="refined"``.
+""",
     "model": """
 model : {"logit", "probit", "cloglog", "cauchit", "linear", "poisson_link", "poisson"}
     How the outcome depends on the covariates. The first six are distribution regression, which

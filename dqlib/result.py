@@ -589,6 +589,31 @@ class Result:
         )
         return table.astype({"value": float, "passed": bool})
 
+    def balance(self) -> pd.DataFrame:
+        """Tabulate how far apart the groups' covariates are, before and after weighting.
+
+        A standardised difference is a group's mean minus the baseline's, divided by the root of
+        their mean variance before weighting. In a decomposition or a difference-in-differences it
+        is the target group's minus that of the group which is weighted to it. Each category of a
+        covariate has a row. Balance says nothing of what the covariates leave out.
+
+        Returns
+        -------
+        DataFrame
+            The columns `group`, `covariate`, `before` and `after`. The last is missing unless the
+            adjustment is doubly robust, and without covariates there are no rows. Its
+            ``attrs["effective_sizes"]`` has each group's effective sample size, before and after.
+
+        Examples
+        --------
+        >>> import dqlib as dq
+        >>> options = {"covariates": "limitation", "adjustment": "doubly_robust", "seed": 1}
+        >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", **options)
+        >>> fit.balance().set_index(["group", "covariate"]).abs().round(2).to_dict("records")
+        [{'before': 0.03, 'after': 0.0}]
+        """
+        return tables.balance_table(self.record.diagnostics.balances)
+
     @_replaceable
     def replace(
         self,
@@ -718,9 +743,11 @@ class Result:
 
         Parameters
         ----------
-        panels : {"effects", "cdf_effects", "quantile", "cdf", "running"} or a list, optional
-            Draw only these. They go by the names of the members that they show.
-            "running" is a discontinuity's shares against its running variable.
+        panels : str or list of str, optional
+            Draw only these. "effects", "cdf_effects", "quantile" and "cdf" go by the names of the
+            members that they show. "running" is a discontinuity's shares against its running
+            variable. "balance" and "events" show `balance` and `event_study`, and are drawn only
+            if they are named here.
         effect : a key of `effects`, optional
             Draw this effect, and no other.
         titles : bool, default True

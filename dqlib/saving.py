@@ -8,7 +8,7 @@ from dataclasses import asdict, fields
 
 from dqlib.bands.scale import Scale
 from dqlib.designs.base import Design
-from dqlib.diagnostics import Diagnostics, Finding, OverlapPlot, RunningPlot
+from dqlib.diagnostics import Balance, Diagnostics, Finding, OverlapPlot, RiskSet, RunningPlot
 from dqlib.files.saved import Arrays, Header, Unknown
 from dqlib.methods.base import Method
 from dqlib.notes import Note
@@ -59,6 +59,8 @@ def pack(record: Record, keys: list[Hashable]) -> tuple[Header, Arrays]:
         "findings": diagnostics.findings,
         "overlap_plots": diagnostics.overlap_plots,
         "running_plots": diagnostics.running_plots,
+        "balances": diagnostics.balances,
+        "risk_sets": diagnostics.risk_sets,
     }
     seen = {f"values_{keys.index(k)}": values for k, values in (observed.by_key or {}).items()}
     return header, {"values": observed.values, **seen}
@@ -106,6 +108,8 @@ def unpack(header: Header, arrays: Arrays, keys: list[Hashable]) -> Record:
         findings=tuple(Finding(*each) for each in header["findings"]),
         overlap_plots=tuple(OverlapPlot(*each) for each in header["overlap_plots"]),
         running_plots=tuple(RunningPlot(*each) for each in header["running_plots"]),
+        balances=tuple(Balance(*each) for each in header.get("balances", ())),
+        risk_sets=tuple(RiskSet(*each) for each in header.get("risk_sets", ())),
     )
     return Record(structure, provenance, diagnostics)
 

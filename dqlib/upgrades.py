@@ -106,7 +106,11 @@ def _to_version_4(header: Header) -> Header:
         "columns": list(roles.values()),
         "terms": [],
         "population": "".join(trimmed.partition("The result describes only")[1:]),
-        "overlap_plots": header["comparisons"],
+        "overlap_plots": [each[:3] for each in header["comparisons"]],
+        "balances": [
+            [[group, "the others"], [*gaps], [*gaps.values()], [], []]
+            for group, _, _, gaps in header["comparisons"]
+        ],
         "running_plots": [[*picture, roles["running"], taken]] if picture else [],
     }
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dqlib.files.write import write_csv
 from dqlib.study import Study, refined, run
-from studies import checks, experiments, generic, magnitudes, verdicts
+from studies import adjustment, checks, experiments, generic, magnitudes, verdicts
 
 STUDIES: dict[str, Study] = {
     "refined": refined.scenarios,
@@ -16,6 +16,7 @@ STUDIES: dict[str, Study] = {
     "experiments": experiments.scenarios,
     "verdicts": verdicts.scenarios,
     "checks": checks.scenarios,
+    "adjustment": adjustment.scenarios,
 }
 CHECKOUT = Path(__file__).parents[1]
 

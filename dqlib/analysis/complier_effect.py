@@ -6,6 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dqlib.choices import (
+    Adjustment,
     BootstrapName,
     ClusterOption,
     Column,
@@ -38,6 +39,7 @@ def complier_effect(
     instrument: Column,
     baseline: Any = None,
     covariates: CovariatesOption = None,
+    adjustment: Adjustment = "regression",
     model: ModelName = "logit",
     inference: Inference = "paper",
     weights: Column | None = None,
@@ -78,6 +80,7 @@ def complier_effect(
         The value that means "untreated", and is subtracted. By default it is the first in sorted
         or category order, which is wrong for "enrolled" and "not enrolled".
     $covariates
+    $adjustment
     model : {"logit", "probit", "cloglog", "cauchit", "linear", "poisson_link"}
         The link of the yes-or-no regressions on the covariates, one for each threshold. The links
         seldom differ much, so keep "logit" unless you want to check that.
@@ -131,5 +134,9 @@ def complier_effect(
     )
     design = Compliers(treatment=treatment, instrument=instrument, baseline=baseline)
     return fit(
-        data, outcome, design, adjusted_for(covariates, model=model, overlap=overlap), options
+        data,
+        outcome,
+        design,
+        adjusted_for(covariates, adjustment=adjustment, model=model, overlap=overlap),
+        options,
     )

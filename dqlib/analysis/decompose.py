@@ -6,6 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dqlib.choices import (
+    Adjustment,
     BootstrapName,
     ClusterOption,
     Column,
@@ -37,6 +38,7 @@ def decompose(
     *,
     covariates: CovariatesOption,
     reference: Any,
+    adjustment: Adjustment = "regression",
     model: ModelName = "logit",
     inference: Inference = "paper",
     weights: Column | None = None,
@@ -75,6 +77,7 @@ def decompose(
         The group whose outcomes, given the covariates, make the counterfactual. The gap is this
         group minus the other. The other choice splits the same gap differently.
     $covariates
+    $adjustment
     $model
     $inference
     $design
@@ -125,5 +128,9 @@ def decompose(
     )
     design = Decomposition(group=group, reference=reference)
     return fit(
-        data, outcome, design, adjusted_for(covariates, model=model, overlap=overlap), options
+        data,
+        outcome,
+        design,
+        adjusted_for(covariates, adjustment=adjustment, model=model, overlap=overlap),
+        options,
     )

@@ -9,9 +9,11 @@ from dqlib.choices import (
     BootstrapName,
     ClusterOption,
     Column,
+    CovariatesOption,
     EndedOption,
     Inference,
     Lonely,
+    Overlap,
     ReplicateKind,
     ReplicatesOption,
     Shape,
@@ -35,6 +37,9 @@ def duration_effect(
     *,
     event: Column,
     ended: EndedOption = None,
+    entry: Column | None = None,
+    covariates: CovariatesOption = None,
+    overlap: Overlap = "raise",
     baseline: Any = None,
     inference: Inference = "paper",
     weights: Column | None = None,
@@ -62,6 +67,8 @@ def duration_effect(
     A spell is censored if it was still going on when it was last seen. Each group's distribution
     is the Kaplan–Meier estimate, which assumes that censoring says nothing of how long a spell
     would have lasted. A quantile beyond the follow-up has no estimate, and an open upper end.
+    With `covariates`, each group is weighted to those of the whole sample by the doubly robust
+    method, and censoring may depend on them.
 
     Parameters
     ----------
@@ -73,6 +80,11 @@ def duration_effect(
     ended : a value of `event`, or a list of them, optional
         Those that mean that the spell ended; all others mean that it was censored. By default it
         is 1, True or "yes". A column named "censored" or "CNSR" usually needs ``ended=0``.
+    entry : column name, optional
+        The time after which a row is at risk, on the scale of `outcome`. It serves spells that
+        came under observation late, and tables with a start and a stop in each row.
+    $covariates
+    $overlap
     baseline : a value of `group`, optional
         The group that is subtracted from each other one; by default the first in sorted or
         category order.
@@ -125,4 +137,7 @@ def duration_effect(
         progress=progress,
     )
     design = Groups(group=group, baseline=baseline)
-    return fit(data, outcome, design, KaplanMeier(event=event, ended=ended), options)
+    method = KaplanMeier(
+        event=event, ended=ended, entry=entry, covariates=covariates, overlap=overlap
+    )
+    return fit(data, outcome, design, method, options)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dqlib.bands.algorithm import in_range
 from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen
-from dqlib.diagnostics import Diagnostics, Finding
+from dqlib.diagnostics import Balance, Diagnostics, Finding
 from dqlib.errors import InputError, listing
 from dqlib.names import fold
 from dqlib.notes import Note, warn
@@ -163,7 +163,16 @@ def _diagnostics(fits: Sequence[Result], curves: Mapping[Any, Array], share: flo
             for check, name, value, passed in each.findings
         ),
         overlap_plots=singles[0].overlap_plots,
+        balances=tuple(map(_mean_balance, zip(*(each.balances for each in singles), strict=False))),
+        risk_sets=singles[0].risk_sets,
     )
+
+
+def _mean_balance(singles: Sequence[Balance]) -> Balance:
+    """Over the fits that have the first one's covariates, as an imputed category may be lacking."""
+    alike = [each for each in singles if list(each.covariates) == list(singles[0].covariates)]
+    groups, covariates, *numbers = zip(*alike, strict=True)
+    return Balance(groups[0], covariates[0], *(np.mean(each, axis=0).tolist() for each in numbers))
 
 
 def _size(fits: Sequence[Result], name: Any, share: float, thresholds: Array) -> Size:

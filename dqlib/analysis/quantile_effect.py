@@ -6,6 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dqlib.choices import (
+    Adjustment,
     BootstrapName,
     ClusterOption,
     Column,
@@ -39,6 +40,7 @@ def quantile_effect(
     over: Any = None,
     by: Column | None = None,
     covariates: CovariatesOption = None,
+    adjustment: Adjustment = "regression",
     model: ModelName = "logit",
     inference: Inference = "paper",
     weights: Column | None = None,
@@ -86,6 +88,7 @@ def quantile_effect(
         covariates, each group has a model in each subgroup, averaged over that subgroup (or its
         `over` group). `Result.heterogeneity` tests whether the effect differs between them.
     $covariates
+    $adjustment
     $model
     $inference
     $design
@@ -134,5 +137,9 @@ def quantile_effect(
     )
     design = Groups(group=group, baseline=baseline, over=over, by=by)
     return fit(
-        data, outcome, design, adjusted_for(covariates, model=model, overlap=overlap), options
+        data,
+        outcome,
+        design,
+        adjusted_for(covariates, adjustment=adjustment, model=model, overlap=overlap),
+        options,
     )

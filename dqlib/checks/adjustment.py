@@ -91,4 +91,5 @@ class Checks:
                 culprits, self.covariates, self.sample, self._patterns, self.needs_dropping
             )
             worst = max(failed, key=lambda each: each.size)
-            yield advice.warning_on(worst, culprits, self.model, formula)
+            can_weight = bool(self.overlaps)  # a shift has no other group to weight
+            yield advice.warning_on(worst, culprits, self.model, formula, can_weight=can_weight)

@@ -19,7 +19,9 @@ from dqlib.sample.rows import Sample
 SPLINES = (5, 10, 20)
 
 
-def warning_on(worst: Misfit, culprits: Sequence[Term], model: str, formula: str) -> Note:
+def warning_on(
+    worst: Misfit, culprits: Sequence[Term], model: str, formula: str, *, can_weight: bool
+) -> Note:
     """`formula` is the argument to paste for the `culprits`, if there is one."""
     terms = [term for term in culprits if term != SHAPE]
     faults = [
@@ -34,6 +36,11 @@ def warning_on(worst: Misfit, culprits: Sequence[Term], model: str, formula: str
         if SHAPE in culprits:
             faults.insert(0, "the shape of the outcome's distribution")
     remedy = f" Use {', '.join(pastes)}." if pastes else ""
+    if can_weight:
+        instead = "" if model == "logit" else " in place of model"
+        remedy = f" Give adjustment='doubly_robust'{instead}, which chooses its own terms." + (
+            remedy.replace(" Use ", " To keep the regression, use ", 1)
+        )
     if terms and not formula:
         names = dict.fromkeys(name for term in terms for name in term.covariates)
         remedy += f" Give {listing(names)} more room in a formula; rename a column if need be."

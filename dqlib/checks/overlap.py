@@ -10,7 +10,7 @@ from scipy import special
 
 from dqlib.bands.steps import Array
 from dqlib.checks.propensity import PropensityScore
-from dqlib.checks.terms import Covariate, CovariatePatterns, Terms, largest
+from dqlib.checks.terms import CovariatePatterns, Terms, largest
 from dqlib.diagnostics import Finding, OverlapPlot
 from dqlib.errors import listing
 from dqlib.estimators.patterns import Cell
@@ -28,8 +28,8 @@ TOLERATED = 0.075
 TOLERATED_WITH_NONE, HALF_WIDTH = 0.01, 1.25
 #: Groups do not overlap at all if so many of the others lie beyond all members but the `STRAYS`.
 APART, STRAYS = 0.9, 0.005
-#: The bars of a histogram of propensity, and the most covariates whose balance is kept.
-BINS, MOST_SHOWN = 20, 15
+#: The bars of a histogram of the propensity score.
+BINS = 20
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +40,6 @@ class Overlap:
     people: str
     rows: Array  # the positions of the rows of both
     pattern: Array  # of each of those
-    covariates: list[Covariate]
     members: Array  # the weight of the group, in independent rows
     others: Array  # that of the people who are not in it
     target: Array  # each pattern's share of the people
@@ -105,15 +104,13 @@ class Overlap:
             yield Finding("overlap", f"{self.group}: {figure}", value, self.passed)
 
     def plot(self) -> OverlapPlot:
-        """What the picture of overlap and balance shows."""
+        """What the picture of overlap shows."""
         members, others = (mass / mass.sum() for mass in (self.members, self.others))
         bars = np.minimum(self.chance * BINS, BINS - 1).astype(int)
-        gaps = [_standardised_gap(each, members, others) for each in self.covariates]
         return OverlapPlot(
             group=self.group,
             members=np.bincount(bars, members, BINS).tolist(),
             others=np.bincount(bars, others, BINS).tolist(),
-            balance=dict(sorted(gaps, key=lambda gap: -abs(gap[1]))[:MOST_SHOWN]),
         )
 
 
@@ -150,11 +147,10 @@ def overlaps(
         fitted[fit.tobytes(), rest.tobytes()] = propensity
         found.append(
             Overlap(
-                group=_in_words(sample, fit),
-                people="the people" + ("" if over.all() else f" with {_in_words(sample, over)}"),
+                group=in_words(sample, fit),
+                people="the people" + ("" if over.all() else f" with {in_words(sample, over)}"),
                 rows=rows,
                 pattern=pattern,
-                covariates=covariates,
                 members=members,
                 others=others,
                 target=target / target.sum(),
@@ -183,7 +179,7 @@ def _in_independent_rows(
     return np.asarray(weights * min(share * (1 - share) / variance, sample.count(rows)))
 
 
-def _in_words(sample: Sample, rows: Array) -> str:
+def in_words(sample: Sample, rows: Array) -> str:
     """The values of the grouping columns that pick out these rows."""
     words, picked = [], sample.everyone
     for groups in sample.groups.values():
@@ -192,22 +188,6 @@ def _in_words(sample: Sample, rows: Array) -> str:
             words.append(f"{groups.name} = {groups.keys[codes[0]]}")
             picked = picked & (groups.codes == codes[0])
     return " and ".join(words)
-
-
-def _standardised_gap(covariate: Covariate, first: Array, second: Array) -> tuple[str, float]:
-    """The difference of two means over the pooled deviation; of categories, the largest such."""
-    if covariate.categories is None:
-        values = covariate.values / (np.abs(covariate.values).max() or 1)
-        means = np.array([[mass @ values] for mass in (first, second)])
-        variances = np.array([[mass @ (values - mass @ values) ** 2] for mass in (first, second)])
-        names = [str(covariate.name)]
-    else:
-        means = np.array([np.bincount(covariate.values, mass) for mass in (first, second)])
-        variances = means * (1 - means)
-        names = [f"{covariate.name} = {category}" for category in covariate.categories]
-    gaps = (means[0] - means[1]) / np.sqrt(np.maximum(variances.mean(axis=0), 1e-24))
-    widest = np.argmax(np.abs(gaps).round(9))
-    return names[widest], float(gaps[widest])
 
 
 def warnings_on(found: Sequence[Overlap], *, is_trimmed: bool) -> Iterator[Note]:

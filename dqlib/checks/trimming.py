@@ -29,7 +29,7 @@ class Trimming:
     def next_rows(self, sample: Sample, overlaps: Sequence[Overlap]) -> Array:
         """The positions in the table of the rows to leave out next, from whichever group."""
         is_cured = self.untrimmed is not None and all(each.passed for each in overlaps)
-        if is_cured or any(each.is_apart for each in overlaps):
+        if is_cured or not overlaps or any(each.is_apart for each in overlaps):
             return np.arange(0)
         is_trimmed, culprits = ~sample.everyone, []
         for each in overlaps:

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import reduce
 from typing import Generic, Literal, Self, TypeVar
 
 import numpy as np
@@ -45,6 +44,8 @@ class Layout:
     #: With subgroups: their column, and each distribution's group and subgroup as text.
     subgrouping: Hashable | None = None
     subgroups: Mapping[Hashable, tuple[str, str]] = field(default_factory=dict)
+    #: The cells whose overlap with their targets is checked, if not each of the `cells`.
+    compared: Sequence[Cell] = ()
     window: Window | None = None  # the rows' places around a cutoff
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
@@ -57,7 +58,7 @@ class Layout:
         distribution = self.distributions[key]
         if distribution.rows is not None:
             return distribution.rows
-        return reduce(np.logical_or, (self.cells[cell].rows for cell in distribution.cells))
+        return self._union([self.cells[cell] for cell in distribution.cells])
 
     def sources_of(self, key: Hashable, *, with_targets: bool = False) -> Array:
         """The rows whose sampling error a distribution has.
@@ -66,10 +67,20 @@ class Layout:
         not, and count only `with_targets`.
         """
         cells = [self.cells[cell] for cell in self.distributions[key].cells]
-        rows, target = reduce(np.logical_or, (cell.rows for cell in cells)), cells[0].target
-        if target is None or self.sample.model_matrix is None:
+        rows = self._union(cells)
+        if cells[0].target is None or self.sample.model_matrix is None:
             return rows
+        target = self._union([Cell(cell.target) for cell in cells if cell.target is not None])
         return rows | target if with_targets or (rows & ~target).any() else rows
+
+    def _union(self, cells: Sequence[Cell]) -> Array:
+        rows = np.zeros(len(self.sample.rows), dtype=bool)
+        for cell in cells:
+            if cell.rows.dtype == bool:
+                rows |= cell.rows
+            else:
+                rows[cell.rows] = True
+        return rows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

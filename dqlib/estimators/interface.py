@@ -27,6 +27,8 @@ class Estimates:
 
     cdfs: Mapping[Any, Array]  # by name, with a column for each threshold; NaN if not identified
     statistics: Mapping[str, Array] = field(default_factory=dict)  # that a check needs draws of
+    #: By cell, the total weight of the people whom it describes, if a design mixes cells.
+    masses: Mapping[Any, Array] = field(default_factory=dict)
     failed: int = 0  # the fits that did not converge
     lost: int = 0  # the draws that have no row of some category
     multimodal: int = 0  # the regressions whose likelihood may have several peaks in a draw

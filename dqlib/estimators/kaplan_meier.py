@@ -13,27 +13,45 @@ from dqlib.estimators.interface import Estimates, Estimator, Resampler
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spells:
-    """One group's spells in order of time. At equal times, those that ended come first."""
+    """One group's spells in order of time. At equal times, those that ended come first.
+
+    A late entry is a censoring with a negative weight: up to its time it cancels the spell.
+    """
 
     rows: Array  # positions in the sample
     time: Array
     ended: Array
     weights: Array
-    counts: Array  # of the spells in each row, which share its weight
+    counts: Array  # of the spells in each row, which share its weight; negative for an entry
 
     @classmethod
     def of(
-        cls, rows: Array, *, time: Array, ended: Array, weights: Array, counts: Array
+        cls,
+        rows: Array,
+        *,
+        time: Array,
+        ended: Array,
+        weights: Array,
+        counts: Array,
+        entry: Array | None = None,
     ) -> "Spells":
         members = np.flatnonzero(rows)
-        order = members[np.lexsort((~ended[members], time[members]))]
+        sign, time, ended = np.ones(len(members), dtype=int), time[members], ended[members]
+        if entry is not None:
+            sign, time = np.append(sign, -sign), np.append(time, entry[members])
+            ended, members = np.append(ended, np.zeros_like(ended)), np.tile(members, 2)
+        order = np.lexsort((~ended, time))
         return cls(
-            rows=order,
+            rows=members[order],
             time=time[order],
             ended=ended[order],
-            weights=weights[order],
-            counts=counts[order],
+            weights=(sign * weights[members])[order],
+            counts=(sign * counts[members])[order],
         )
+
+    def at_risk(self, times: Array) -> Array:
+        """The number of spells that are under observation just before each of the `times`."""
+        return np.append(_from_here_on(self.counts), 0)[np.searchsorted(self.time, times)]
 
     @property
     def follow_up(self) -> float:
@@ -46,10 +64,11 @@ class Spells:
         Where few spells are still at risk and none of them ends, the draws do not move, although
         the true function may.
         """
-        at_risk = _from_here_on(self.weights)
+        is_empty = _from_here_on(self.counts) <= 0  # before anyone has entered
+        at_risk = np.where(is_empty, np.inf, _from_here_on(self.weights))
         survival = np.cumprod(np.append(1, 1 - self.ended * self.weights / at_risk))[:-1]
         usual_weight = _from_here_on(self.weights**2 / self.counts) / at_risk
-        excess = usual_weight**2 * ((survival / at_risk) ** 2 - 1 / at_risk[0] ** 2)
+        excess = usual_weight**2 * ((survival / at_risk) ** 2 - 1 / at_risk[~is_empty].max() ** 2)
         first_at_risk = np.searchsorted(self.time, np.minimum(thresholds, self.time[-1]))
         return np.maximum(excess[first_at_risk], 0) * (not self.ended.all())
 
@@ -85,7 +104,8 @@ class Steps:
         events = self.to_events @ weights
         at_risk = _from_here_on(events + self.to_censored @ weights)
         survival = np.ones((len(events) + 1, weights.shape[1]))
-        np.cumprod(1 - events / at_risk, axis=0, out=survival[1:])
+        hazards = np.divide(events, np.maximum(at_risk, events), 0 * events, where=events > 0)
+        np.cumprod(1 - hazards, axis=0, out=survival[1:])
         return np.where(self.identified, 1 - survival[self.taken].T, np.nan)
 
 

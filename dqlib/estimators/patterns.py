@@ -32,6 +32,9 @@ class Cell:
 
     With covariates and a `target`, it is the distribution that they would have with the covariates
     of those rows (Section 4.2). With an `event`, the curve is P(outcome <= y and event).
+
+    Rows are marked by a flag for each row of the sample. A design with very many cells can list
+    their positions instead, if it has the need "every threshold".
     """
 
     rows: Array
@@ -39,6 +42,19 @@ class Cell:
     is_target: bool = False  # the rows are the very people whom the other cells are adjusted to
     shifted: bool = False  # the target's covariates are moved by the design's shift
     event: Array | None = None
+
+    @cached_property
+    def positions(self) -> Array:
+        return _positions(self.rows)
+
+    @cached_property
+    def target_positions(self) -> Array:
+        """Without a target, those of its own rows."""
+        return self.positions if self.target is None else _positions(self.target)
+
+
+def _positions(rows: Array) -> Array:
+    return np.flatnonzero(rows) if rows.dtype == bool else rows
 
 
 @dataclass(frozen=True, eq=False)

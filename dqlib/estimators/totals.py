@@ -30,8 +30,20 @@ class Totals:
         rows: Array | slice = slice(None),
     ) -> "Totals":
         """`classes` gives each row's position along each axis of `shape`. Only `rows` count."""
-        position = np.ravel_multi_index([each[rows] for each in classes], shape)
-        values, unit = values[rows], resampling.unit[rows]
+        some = tuple(each[rows] for each in classes)
+        return cls.among(values[rows], some, shape, resampling.unit[rows], resampling)
+
+    @classmethod
+    def among(
+        cls,
+        values: Array,
+        classes: tuple[Array, ...],
+        shape: tuple[int, ...],
+        unit: Array,
+        resampling: Resampler,
+    ) -> "Totals":
+        """The same from arrays that have only the rows that count."""
+        position = np.ravel_multi_index(classes, shape)
         size = int(np.prod(shape)), resampling.n_units
         if len(values) >= DENSE_FROM * size[0] * size[1]:
             entry = np.ravel_multi_index((position, unit), size)
@@ -61,5 +73,8 @@ class CellShares(Estimator):
         return sum(each.shape[0] for each in self.totals.values())
 
     def __call__(self, weights: Array) -> Estimates:
-        shares = shares_of(np.stack([each(weights) for each in self.totals.values()]))
-        return Estimates(cdfs=dict(zip(self.totals, shares, strict=True)))
+        totals = np.stack([each(weights) for each in self.totals.values()])
+        return Estimates(
+            cdfs=dict(zip(self.totals, shares_of(totals), strict=True)),
+            masses=dict(zip(self.totals, totals.sum(axis=1), strict=True)),
+        )

@@ -2,21 +2,31 @@
 
 import re
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from dqlib.choices import Column, EndedOption
+from dqlib.bands.steps import Array
+from dqlib.checks.spells import spell_diagnostics
+from dqlib.choices import OVERLAPS, Column, CovariatesOption, EndedOption, Overlap
 from dqlib.designs.base import Design
 from dqlib.diagnostics import Diagnostics
-from dqlib.errors import InputError, listing
+from dqlib.errors import InputError, check_choice, check_size, listing
+from dqlib.estimators.adjusted_spells import spells_curve
+from dqlib.estimators.augmented import Augmented
+from dqlib.estimators.interface import Combine, Estimator
 from dqlib.estimators.kaplan_meier import ProductLimit, Spells
+from dqlib.limits import MAX_WORKING
 from dqlib.methods.base import DrawPolicy, Method, Setup
+from dqlib.methods.doubly_robust import DoublyRobust
 from dqlib.notes import Note
 from dqlib.options import Options
-from dqlib.sample import columns, directions
+from dqlib.resampling.bootstrap import Bootstrap
+from dqlib.sample import columns, directions, times
 from dqlib.sample.labels import variable_label
 from dqlib.sample.rows import Grouping, Request, Roles, Sample
+from dqlib.sample.thresholds import snap
 from dqlib.words.phrases import series
 from dqlib.words.vocabulary import MethodWords, Vocabulary
 
@@ -33,44 +43,83 @@ NOT_CENSORED = re.compile(r"(un|no[nt]?)[-_. ]?ce?ns|0 ?[=:] ?[a-z]")
 class KaplanMeier(Method):
     event: Column
     ended: EndedOption = None
+    entry: Column | None = None
+    covariates: CovariatesOption = field(default=None, repr=False)
+    overlap: Overlap = "raise"
+
+    def __post_init__(self) -> None:
+        check_choice("overlap", self.overlap, OVERLAPS)
+        if self.entry is not None and self.covariates is not None:
+            raise InputError(
+                "entry and covariates cannot be combined. Those who enter late have survived until "
+                "then, so the data do not show everyone's covariates at the start, to which the "
+                "groups would be weighted. Compare the groups within a subset instead."
+            )
 
     @property
     def roles(self) -> Roles:
-        return Roles(others={"event": self.event})
+        entry = {} if self.entry is None else {"entry": self.entry}
+        return Roles(others={"event": self.event, **entry}, covariates=self.covariates)
 
     @property
     def policy(self) -> DrawPolicy:
-        return DrawPolicy(distinguishes="values")
+        is_plain = self.entry is None and self.covariates is None
+        return DrawPolicy(distinguishes="values") if is_plain else DrawPolicy(batches=True)
 
     def set_up(self, design: Design, request: Request, options: Options) -> Setup:
-        events, guessed = self._events(request)
         _check_times(request.sample)
-        layout = design.lay_out(request.sample)
+        setup, moved = None, None
+        if self.covariates is not None:
+            setup, moved = self._weighting.reweighted(design, request, options)
+        layout = setup.layout if setup else design.lay_out(request.sample)
+        events, guessed = self._events(layout.sample, request)
         sample = replace(layout.sample, groups={**layout.sample.groups, "event": events})
+        time, ended, entry = sample.outcome, events.rows(1), _entries(sample)
+        weights = sample.weights.copy()
+        for each in (moved or {}).values():
+            weights[each.rows] = each.base
         spells = {
             key: Spells.of(
                 cell.rows,
-                time=sample.outcome,
-                ended=events.rows(1),
-                weights=sample.weights,
+                time=time,
+                ended=ended,
+                weights=weights,
                 counts=sample.counts,
+                entry=entry,
             )
             for key, cell in layout.cells.items()
         }
-        ended, censored = (sample.count(events.rows(key)) for key in (1, 0))
-        remark = f"Of the {sample.count():,} spells, {ended:,} ended and {censored:,} are censored."
-        return Setup(
+
+        def estimator(thresholds: Array, bootstrap: Bootstrap, _: Combine | None) -> Estimator:
+            if moved is None:
+                return ProductLimit(spells, thresholds, bootstrap)
+            size = len(thresholds) * bootstrap.n_units * len(moved)
+            check_size("Thresholds x clusters x groups", size, MAX_WORKING, "Use fewer thresholds.")
+            curve = partial(
+                spells_curve, time=time, ended=ended, thresholds=thresholds, resampling=bootstrap
+            )
+            return Augmented({key: curve(each) for key, each in moved.items()})
+
+        setup = setup or Setup(layout=layout, estimator=estimator)
+        return replace(
+            setup,
             layout=replace(layout, sample=sample),
-            estimator=lambda thresholds, bootstrap, _: ProductLimit(spells, thresholds, bootstrap),
+            estimator=estimator,
             unseen={key: each.unseen_variance for key, each in spells.items()},
             attained=float(all(np.isinf(each.follow_up) for each in spells.values())),
-            diagnostics=Diagnostics.noting(guessed, [Note("censored", remark)]),
+            diagnostics=Diagnostics.noting(guessed)
+            + setup.diagnostics
+            + spell_diagnostics(sample, spells, ended=ended, entry=entry),
             sides=[columns.find(request.data, self.event, "event")],
         )
 
-    def _events(self, request: Request) -> tuple[Grouping, list[Note]]:
+    @property
+    def _weighting(self) -> DoublyRobust:
+        return DoublyRobust(covariates=self.covariates, overlap=self.overlap)
+
+    def _events(self, sample: Sample, request: Request) -> tuple[Grouping, list[Note]]:
         """1 where a spell ended: a grouping, so that rows which share a weight agree in it."""
-        column = request.sample.others["event"]
+        column = sample.others["event"]
         values = Grouping.of(column, "event", None, request.data.attrs)
         endings, guessed = directions.ones(values), []
         if self.ended is not None:
@@ -100,16 +149,52 @@ class KaplanMeier(Method):
 
     def words(self, say: Vocabulary) -> MethodWords:
         endings = series([*map(str, self._named)], joint="or")
-        return MethodWords(
+        entry = "" if self.entry is None else f", and is at risk after {say.column(self.entry)}"
+        plain = MethodWords(
             how="the estimator of Kaplan and Meier (1958), in which a spell has ended if "
-            f"{say.column(self.event)} is {endings} and is otherwise censored",
+            f"{say.column(self.event)} is {endings} and is otherwise censored{entry}",
             kind="Kaplan–Meier",
             references=[KAPLAN_MEIER],
             in_title=", allowing for censoring",
-            assumption="The estimates also assume independent censoring: in each group, a spell "
-            "that was cut off would have gone on like those that were followed further.",
+            assumption="The estimates also assume independent censoring: in each group"
+            f"{say.given_covariates and ', and at equal covariates'}, a spell that was cut off "
+            "would have gone on like those that were followed further."
+            + " Those who entered late must be like the others who had lasted as long."
+            * bool(entry),
             unidentified="lies beyond the follow-up",
         )
+        if not say.covariates:
+            return plain
+        weighting = self._weighting.words(say)
+        return replace(
+            weighting,
+            how=f"{plain.how}. The endings and the numbers at risk were divided by the chance of "
+            f"being still uncensored, from a Cox model, and adjusted by {weighting.how}",
+            references=[*plain.references, *weighting.references],
+            in_title=plain.in_title,
+            assumption=f"{weighting.assumption} {plain.assumption}",
+            unidentified=plain.unidentified,
+        )
+
+
+def _entries(sample: Sample) -> Array | None:
+    column = sample.others.get("entry")
+    if column is None:
+        return None
+    if times.holds_lengths(column) != bool(sample.unit):
+        raise InputError(
+            f"The entry {column.name!r} and the outcome must both be timedeltas, or both numbers."
+        )
+    entry = (
+        times.in_unit(column, sample.unit) if sample.unit else columns.as_numbers(column, "entry")
+    )
+    entry = snap(entry, sample.distinct[0])  # one row's stop is the next one's start
+    if (is_late := entry >= sample.outcome).any():
+        raise InputError(
+            f"A spell must enter before its exit at {sample.scale.outcome!r}, but the entry "
+            f"{column.name!r} is not earlier: {columns.rows_named(column, is_late)}."
+        )
+    return entry
 
 
 def _check_times(sample: Sample) -> None:

@@ -8,8 +8,17 @@ import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.checks.adjustment import Checks
-from dqlib.checks.trimming import TRIMMED, Trimming
-from dqlib.choices import MODELS, OVERLAPS, CovariatesOption, ModelName, Overlap
+from dqlib.checks.balance import balances
+from dqlib.checks.overlap import Overlap as Overlapping
+from dqlib.choices import (
+    ADJUSTMENTS,
+    MODELS,
+    OVERLAPS,
+    Adjustment,
+    CovariatesOption,
+    ModelName,
+    Overlap,
+)
 from dqlib.designs.base import Design, Fitted, Layout, Need
 from dqlib.diagnostics import Diagnostics
 from dqlib.errors import InputError, check_choice, check_size
@@ -18,8 +27,9 @@ from dqlib.estimators.interface import Combine, Estimator
 from dqlib.estimators.patterns import Cell, Patterns
 from dqlib.limits import MAX_COUNT
 from dqlib.methods.base import CellModel, DrawPolicy, Method, Setup
+from dqlib.methods.doubly_robust import DoublyRobust
+from dqlib.methods.overlapping import published, with_overlap
 from dqlib.methods.shares import Shares
-from dqlib.notes import Note
 from dqlib.options import Options
 from dqlib.resampling.bootstrap import Bootstrap
 from dqlib.sample import columns
@@ -36,16 +46,25 @@ COUNTERFACTUALS = (
     "Chernozhukov, V., I. Fernández-Val and B. Melly (2013). Inference on counterfactual "
     "distributions. Econometrica 81(6), 2205–2268."
 )
-#: The reason, among those of `Result.dropped`.
-NO_OVERLAP = "no overlap"
 
 
 def adjusted_for(
-    covariates: CovariatesOption = None, *, model: ModelName = "logit", overlap: Overlap = "raise"
+    covariates: CovariatesOption = None,
+    *,
+    adjustment: Adjustment = "regression",
+    model: ModelName = "logit",
+    overlap: Overlap = "raise",
 ) -> Method:
-    """A regression; or plain shares, where that has nothing to fit and nothing to check."""
-    regression = Regression(covariates=covariates, model=model, overlap=overlap)
-    return Shares() if covariates is None and not model.startswith("poisson") else regression
+    """The method for these options; plain shares, where there is nothing to fit or to check."""
+    method: Method = Regression(covariates=covariates, model=model, overlap=overlap)
+    if check_choice("adjustment", adjustment, ADJUSTMENTS) == "doubly_robust":
+        if model != "logit":
+            raise InputError(
+                f"model={model!r} has no meaning with adjustment='doubly_robust', which brings its "
+                "own two models. Leave out one of the two options."
+            )
+        method = DoublyRobust(covariates=covariates, overlap=overlap)
+    return Shares() if covariates is None and not model.startswith("poisson") else method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,38 +90,14 @@ class Regression(Method):
         return DrawPolicy(distinguishes="values" if self.model == "poisson" else "thresholds")
 
     def set_up(self, design: Design, request: Request, options: Options) -> Setup:
-        """Leave out the rows that `overlap` says to. Each round can uncover more of them."""
-        culprits: dict[str, None] = {}
-        outside, trimmed = np.zeros((2, len(request.data)), dtype=bool)
-        trimming = Trimming() if self.overlap == "trim" else None
-        while True:
-            kept = request.without({NO_OVERLAP: outside, TRIMMED: trimmed})
-            models = _Models.of(self, design.lay_out(kept.sample), request, options)
-            sample, checks = models.layout.sample, models.checks
-            if lacking := [each for each in models.patterns.values() if each.outside is not None]:
-                culprits |= {each.culprits: None for each in lacking}
-                bad = np.zeros(len(sample.rows), dtype=bool)
-                for each in lacking:
-                    bad[each.outside] = True
-                _check_droppable(sample, bad, " and ".join(culprits), self.overlap)
-                outside[sample.rows[bad]] = True
-            elif checks and trimming and (rows := trimming.next_rows(sample, checks.overlaps)).size:
-                trimmed[rows] = True
-            else:
-                break
+        def attempt(sample: Sample) -> _Models:
+            return _Models.of(self, design.lay_out(sample), request, options)
+
+        models, notes, population = with_overlap(request, self.overlap, attempt)
+        sample, checks = models.layout.sample, models.checks
         if self.model.startswith("poisson"):
             _check_counts(sample, self.model)
-
-        notes, population = [], ""
-        if culprits:
-            dropped = (
-                f"Dropped {sample.dropped[NO_OVERLAP]:,} rows without overlap in "
-                f"{' and '.join(culprits)}. The result describes the remaining rows."
-            )
-            notes.append(Note("rows-dropped", dropped))
-        if trimming and trimmed.any():
-            population = trimming.whom(sample)
-            notes.append(Note("trimmed", f"{trimming.rule(sample)} {population}"))
+        found = balances(design.lay_out(sample), None) if sample.model_matrix else ()
         is_poisson = self.model == "poisson" and checks is not None
         return Setup(
             layout=models.layout,
@@ -110,7 +105,7 @@ class Regression(Method):
             models={key: models.of_cell(key) for key in models.patterns},
             ends=(0.0, np.inf) if is_poisson else None,
             population=population,
-            diagnostics=Diagnostics.noting(notes),
+            diagnostics=Diagnostics(notes=tuple(notes), balances=found),
             review=models.review,
         )
 
@@ -160,10 +155,14 @@ class _Models:
                 covariates=method.covariates,
                 model=method.model,
                 is_trimmed=method.overlap == "trim",
-                published=partial(_published, options, request),
+                published=partial(published, options, request),
                 needs_dropping=partial(_needs_dropping, method, layout, request),
             )
         return cls(method=method, options=options, layout=layout, patterns=patterns, checks=checks)
+
+    @property
+    def overlaps(self) -> list[Overlapping]:
+        return self.checks.overlaps if self.checks else []
 
     def of_cell(self, key: Hashable) -> CellModel:
         patterns, sample = self.patterns[key], self.layout.sample
@@ -208,11 +207,6 @@ class _Models:
         return self.checks.review(fitted.drawn, self.layout.contrasts, df)
 
 
-def _published(options: Options, request: Request, sample: Sample) -> Bootstrap | None:
-    scheme = options.scheme
-    return scheme.reweighting(sample, request).bootstrap if scheme.published else None
-
-
 def _needs_dropping(method: Regression, layout: Layout, request: Request, formula: str) -> bool:
     """Whether the call would be refused with this formula, for rows that it cannot predict."""
     unused = np.ones(len(request.data), dtype=bool)
@@ -223,20 +217,6 @@ def _needs_dropping(method: Regression, layout: Layout, request: Request, formul
         Patterns.of(matrix, cell, method.model, refits=False) for cell in layout.cells.values()
     )
     return method.overlap == "raise" and any(each.outside is not None for each in patterns)
-
-
-def _check_droppable(sample: Sample, bad: Array, culprits: str, overlap: Overlap) -> None:
-    problem = f"No overlap in {culprits}: {sample.count(bad):,} rows cannot be predicted"
-    if any(bad[rows].all() for rows in sample.by_group().values()):
-        raise InputError(
-            f"{problem}, a whole group among them. A covariate that copies the group, or that "
-            "never varies where the model is fitted, must be left out."
-        )
-    if overlap == "raise":
-        raise InputError(
-            f"{problem}, as the fitted group has no row like them. Merge or remove the term, "
-            "or drop these rows from the whole analysis with overlap='drop'."
-        )
 
 
 def _check_counts(sample: Sample, model: ModelName) -> None:

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from dqlib.bands.steps import Array
 from dqlib.designs.base import Design, Layout, Need
 from dqlib.estimators.averages import Fitting
@@ -54,9 +52,7 @@ def _from_totals(
     level, shape = sample.levels(thresholds), (len(thresholds) + 1,)
     return CellShares(
         {
-            key: Totals.of(
-                sample.weights, (level,), shape, bootstrap, rows=np.flatnonzero(cell.rows)
-            )
+            key: Totals.of(sample.weights, (level,), shape, bootstrap, rows=cell.positions)
             for key, cell in layout.cells.items()
         }
     )

@@ -176,8 +176,14 @@ class Report:
     def _diagnostics(self) -> None:
         if plots := self._fit.record.diagnostics.overlap_plots:
             figure = overlap.draw_overlap(plots)
-            display(blocks.picture(figure, "Overlap and the covariates' balance"))
-            display(blocks.text(overlap.HOW_TO_READ, "Overlap and balance"))
+            display(blocks.picture(figure, "The propensity scores"))
+            display(blocks.text(overlap.ON_OVERLAP, "Overlap"))
+        if self._fit.record.diagnostics.balances:
+            figure = self._fit.plot(panels="balance", labels=self._labels)
+            display(blocks.picture(figure, "The covariates' balance"))
+            display(blocks.text(overlap.ON_BALANCE, "Balance"))
+            balance = self._fit.balance().dropna(axis="columns").set_index("covariate")
+            display(blocks.table(balance.round(2), "covariate"))
         found = self._fit.diagnostics()
         for check, rows in found.groupby("check", sort=False):
             display(blocks.text(ON_CHECKS.get(check, ""), f"The check of the {check}"))

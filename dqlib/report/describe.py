@@ -6,7 +6,7 @@ undermines it comes earlier. Nothing is called an effect of anything.
 
 from dqlib.bands.binned import WHOLE
 from dqlib.names import resolve
-from dqlib.report import size, verdict
+from dqlib.report import size, spells, verdict
 from dqlib.report.size import Sizes
 from dqlib.report.subject import Subject
 from dqlib.words.phrases import Prose, capitalised, paragraph, paragraphs
@@ -53,6 +53,8 @@ def findings(subject: Subject, effect: str | None = None) -> list[str]:
             paragraph(_not_zero(sizes, names), _context(subject, names)),
             *(_one(sizes, name, again=True) for name in names[is_split:]),
         ]
+    if subject.is_duration and not subject.no_verdict:
+        texts[0] = paragraph(spells.how_many_ended(subject), texts[0])
     return list(filter(None, texts))
 
 
@@ -67,6 +69,7 @@ def _scope(subject: Subject) -> str:
     is_narrow = (low, high) != WHOLE and not subject.is_binary
     part = f"from the {low:g} to the {high:g} quantile, " if is_narrow else ""
     reach = "as far as the estimates reach, " if size.stops_short(subject) else ""
+    reach = "" if subject.is_cut_off else reach
     return f"{subject.scope()}{part}{reach}"
 
 
@@ -79,11 +82,10 @@ def _one(sizes: Sizes, name: str, *, again: bool = False, how_large: str = "") -
         "" if again else _scope(subject).strip(),
         within and f"{within},",
     )
-    return paragraph(
-        capitalised(paragraph(lead, verdict.whether(sizes, name, again=again))),
-        how_large or sizes.sentence(name),
-        verdict.where(sizes, name),
-    )
+    whether = capitalised(paragraph(lead, verdict.whether(sizes, name, again=again)))
+    if subject.is_cut_off:
+        how_large = paragraph(spells.risk(subject, name), spells.restricted_mean(sizes, name))
+    return paragraph(whether, how_large or sizes.sentence(name), verdict.where(sizes, name))
 
 
 def _whole_and_parts(sizes: Sizes) -> str:
@@ -134,7 +136,7 @@ def _detail(sizes: Sizes, name: str, opening: str) -> str:
     subject = sizes.subject
     if subject.is_binary:
         return ""
-    if subject.labels:
+    if subject.labels or subject.is_cut_off:
         return size.middle(subject, name)
     differs, lowest = verdict.side(sizes, name), size.gap_at_the_lowest(subject, name)
     return paragraph(

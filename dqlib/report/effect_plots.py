@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from dqlib.bands.band import Band, Pieces
+from dqlib.bands.band import Pieces
 from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import GapBand
 from dqlib.bands.scale import Scale
@@ -34,10 +34,10 @@ PARTS = 45
 Limits = tuple[float, float]
 
 
-def view_of(bands: Iterable[Band], *, cut: bool = True) -> Limits:
+def view_of(bands: Iterable[Pieces], *, cut: bool = True) -> Limits:
     """The heights to show. A band that flares in a tail can be `cut`, not to flatten the rest."""
     core, whole = [0.0], [0.0]
-    for pieces in (band.pieces for band in bands):
+    for pieces in bands:
         core += [*pieces.estimate[np.isfinite(pieces.estimate)]]
         for end in (pieces.lower, pieces.upper):
             finite = np.isfinite(end)
@@ -69,8 +69,9 @@ def draw_quantile_effect(
     hull: bool,
     smooth: bool = False,
     marks: bool = True,
+    top: float = 1,
 ) -> None:
-    exact = effect.pieces
+    exact = up_to(effect.pieces, top)
     band = smoothed(exact) if smooth else exact
     if not hull and (runs := runs_of(effect)) is not None:
         _draw_sets(runs, ax, stretches(band.edges, band.excludes_zero & marks))
@@ -84,10 +85,17 @@ def draw_quantile_effect(
         draw_steps(ax, band.edges, band.estimate, joined=False, color=EFFECT_COLOR, **lone_steps)
     _draw_marks(exact, ax, view, marks=marks)
     draw_zero(ax, view)
-    label_quantiles(ax)
+    label_quantiles(ax, top)
     set_ticks(ax.yaxis, np.concatenate([band.lower, band.upper]))
     outcome = "categories" if scale.labels else brief(scale.outcome, 48)
     ax.set_ylabel(plain(f"Difference in {outcome}", 32))
+
+
+def up_to(band: Pieces, end: float) -> Pieces:
+    """The pieces that begin before the `end`, and at least the first."""
+    count = max(int(np.searchsorted(band.edges[:-1], end - 1e-8)), 1)
+    ends = (each[:count] for each in (band.estimate, band.lower, band.upper))
+    return Pieces(band.edges[: count + 1], *ends)
 
 
 def smoothed(band: Pieces) -> Pieces:
@@ -108,10 +116,10 @@ def smoothed(band: Pieces) -> Pieces:
     )
 
 
-def label_quantiles(ax: Axes) -> None:
-    ticks = [0.1, 0.25, 0.5, 0.75, 0.9]
+def label_quantiles(ax: Axes, top: float = 1) -> None:
+    ticks = [0.1, 0.25, 0.5, 0.75, 0.9] if top > 0.6 else MaxNLocator(5).tick_values(0, top)
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    ax.set(xlim=(0, 1), xlabel="Quantile (0.5 is the median)")
+    ax.set(xlim=(0, top), xlabel="Quantile (0.5 is the median)")
 
 
 def draw_share_effect(

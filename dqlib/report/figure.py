@@ -1,8 +1,9 @@
 """A result in one figure: a row for each effect, and under those, what they compare."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -17,11 +18,13 @@ from matplotlib.patches import Patch
 from dqlib.bands.band import Band, Pieces, ProbabilityBand
 from dqlib.bands.quantities import Intervals
 from dqlib.bands.scale import Scale
+from dqlib.diagnostics import RiskSet
 from dqlib.errors import InputError, check_choice
 from dqlib.names import resolve
 from dqlib.report import effect_plots
 from dqlib.report.effect_plots import BAND_COLOR, CLEAR_BAND_COLOR, CLEAR_COLOR, Limits, view_of
 from dqlib.report.fonts import find_fonts
+from dqlib.report.overlap import balance_marks, draw_balance
 from dqlib.report.plots import draw_band, group_keys, offsets, runs_of
 from dqlib.report.running import draw_running, parts_of
 from dqlib.report.style import (
@@ -46,6 +49,8 @@ OF_GROUPS = ("cdf", "quantile")
 OF_EFFECTS = ("cdf_effects", "effects")
 #: A discontinuity also has its shares against the running variable.
 OF_CUTOFF = ("running",)
+#: A fit with covariates has their balance, which is drawn only if it is asked for.
+OF_COVARIATES = ("balance",)
 #: In inches: a panel's usual width, the least that it needs beside another, and a figure's range.
 USUAL_WIDTH = 5.0
 NARROWEST = 2.7
@@ -101,6 +106,7 @@ def _check_kinds(panels: Any, subject: Subject) -> list[str]:
         *OF_EFFECTS,
         *OF_GROUPS,
         *(OF_CUTOFF if subject.record.diagnostics.running_plots else ()),
+        *(OF_COVARIATES if subject.record.diagnostics.balances else ()),
     )
     kinds = [check_choice("panels", each, valid) for each in listed]
     if not subject.contrasts and set(kinds) & set(OF_EFFECTS):
@@ -201,7 +207,9 @@ class Drawing:
             for kind in kinds
             if kind in family
         )
-        return [*dict.fromkeys(panels), *self._at_the_cutoff]
+        balances = self.subject.record.diagnostics.balances if "balance" in kinds else ()
+        of_covariates = [Panel("balance", str(number)) for number in range(len(balances))]
+        return [*dict.fromkeys(panels), *self._at_the_cutoff, *of_covariates]
 
     @property
     def _at_the_cutoff(self) -> list[Panel]:
@@ -241,9 +249,15 @@ class Drawing:
         """The inches that a panel needs, with its title and the names of its categories."""
         width, line = self._panel_width, points(12) / 72
         title = max(USUAL_WIDTH - width, 0) / 4 if self.titles else 0  # narrow, it has more lines
-        beside = line * (min(len(self.subject.labels), MOST_NAMES) + (8 if self.titles else 3))
+        beside = line * (
+            min(max(len(self.subject.labels), len(ax.get_yticks())), MOST_NAMES)
+            + (8 if self.titles else 3)
+        )
         names = [tick.get_window_extent().height / ax.figure.dpi for tick in ax.get_xticklabels()]
         below = max(np.max(names, initial=0) - 2 * line, 0)
+        below += line * len(
+            {text.get_position()[1] for text in ax.texts if text.get_gid() == "risk"}
+        )
         return float(max(0.7 * width, beside) + title + below)
 
     @property
@@ -279,12 +293,21 @@ class Drawing:
         return not self.subject.no_verdict
 
     @cached_property
+    def _top(self) -> float:
+        """Of durations, only the quantiles that are reached are shown."""
+        _, high = self.subject.reached
+        return high if high < self.subject.quantile_range[1] else 1
+
+    def _reached(self, name: str) -> Pieces:
+        return effect_plots.up_to(self.subject.bands.effects[name].pieces, self._top)
+
+    @cached_property
     def _quantile_view(self) -> Limits:
-        return view_of(self.subject.bands.effects[name] for name in self.effects)
+        return view_of(map(self._reached, self.effects))
 
     @cached_property
     def _share_view(self) -> Limits:
-        gaps = (self.subject.tests.gap_bands[name] for name in self.effects)
+        gaps = (self.subject.tests.gap_bands[name].pieces for name in self.effects)
         return view_of(gaps, cut=False)
 
     def _has(self, *kinds: str) -> bool:
@@ -296,6 +319,13 @@ class Drawing:
         kind, name = panel
         if kind == "running":
             title, remarks = draw_running(self.subject, str(name), ax)
+        elif kind == "balance":
+            balance = self.subject.record.diagnostics.balances[int(str(name))]
+            names = [*map(self.subject.names.column, balance.covariates)]
+            title, remarks = draw_balance(balance, names, ax)
+        elif kind in ("quantile", "effects") and self._top < self.subject.quantile_range[0]:
+            ax.set_axis_off()
+            title, remarks = "Quantiles", ["Too few spells end to reach any in the range"]
         elif self.subject.is_binary and kind in ("cdf", "cdf_effects"):
             title, remarks = self._draw_binary(ax, of_effects=kind == "cdf_effects")
         elif kind in OF_GROUPS:
@@ -350,7 +380,20 @@ class Drawing:
         else:
             _show_the_range(subject, ax)
             thin_long_ticks(ax)
+        if subject.risk_sets and not scale.labels:
+            _add_numbers_at_risk({self._in_brief(key): subject.risk_sets[key] for key in keys}, ax)
+        if subject.is_cut_off:
+            ax.set_ylim(0, min(1.15 * max(map(self._highest_end, keys)), 1.02))
+            ax.set_ylabel("Share that has ended")
         return "Distribution functions", ["The share at or below each value"]
+
+    def _in_brief(self, key: Any) -> str:
+        heading = self.subject.distribution(key)
+        return heading if len(heading) <= 14 else self._short_name(key)
+
+    def _highest_end(self, key: Any) -> float:
+        pieces = self.subject.bands.cdf[key].pieces
+        return float(pieces.upper[np.isfinite(pieces.estimate)].max(initial=0.01))
 
     def _draw_quantiles(self, ax: Axes, keys: list[Any]) -> tuple[str, list[str]]:
         scale = self.subject.scale
@@ -360,7 +403,7 @@ class Drawing:
         for band, offset in zip(bands, apart, strict=True):
             draw_band(band, scale, ax, offset=offset, alpha=_shade(keys), **style)
         ax.set_ylabel(plain(brief(scale.outcome, 60), 32))
-        effect_plots.label_quantiles(ax)
+        effect_plots.label_quantiles(ax, self._top)
         if not scale.labels:
             _keep_estimates_in_view(bands, ax)
         return "Quantile functions", ["The value at or below which each share lies"]
@@ -375,9 +418,10 @@ class Drawing:
             hull=self._is_hull,
             smooth=self._is_fine,
             marks=self._marks,
+            top=self._top,
         )
         found = "This band includes zero at every quantile"
-        if band.pieces.excludes_zero.any():
+        if self._reached(name).excludes_zero.any():
             found = "Significant above the dark strip"
         return [
             "Difference in quantiles. Above zero means higher values.",
@@ -483,6 +527,10 @@ class Drawing:
     def _entries(self) -> dict[str, Artist]:
         subject = self.subject
         band = f"{100 * subject.level:g}% confidence {'interval' if subject.is_binary else 'band'}"
+        if not self._has(*OF_EFFECTS, *OF_GROUPS, *OF_CUTOFF):
+            count = 1 + any(each.after for each in subject.record.diagnostics.balances)
+            keys = {name: Line2D([], [], **marks) for name, marks in balance_marks().items()}
+            return {**dict(islice(keys.items(), count)), "Within 0.1": Patch(color="0.93")}
         if not self._has(*OF_EFFECTS, *OF_GROUPS):
             return {"Quadratic fit": Line2D([], [], color=EFFECT_COLOR, lw=points(1.4))}
         if not self._has(*OF_EFFECTS) and not subject.is_binary:
@@ -500,7 +548,9 @@ class Drawing:
         mark: dict[str, Any] = {"color": "0.35", "linestyle": "none", "markersize": points(5)}
         if self._has("cdf_effects") and subject.labels and not subject.is_binary:
             entries["Outside the range tested"] = Line2D([], [], marker="x", **mark)
-        if any(effect_plots.runs_off(each.pieces, self._quantile_view) for each in effects):
+        if any(
+            effect_plots.runs_off(self._reached(each.name), self._quantile_view) for each in effects
+        ):
             entries["Goes on beyond the panel"] = Line2D([], [], marker="^", **mark)
         return entries
 
@@ -529,6 +579,8 @@ class Drawing:
         if names:
             has_cdf = self._has("cdf") and not self.subject.is_binary
             kind, corner = ("cdf", "lower right") if has_cdf else ("quantile", "upper left")
+            if has_cdf and self.subject.is_cut_off:  # such curves need not leave a corner free
+                corner = "best"
             ax = next(ax for panel, ax in axes.items() if panel.kind == kind)
             style |= {"loc": corner, "title": group}
             ax.legend(keys, names, **style)
@@ -542,10 +594,12 @@ class Drawing:
         subject = self.subject
         estimates = (band.pieces.estimate for band in subject.bands.quantile.values())
         sentences = ["" if self._shows_a_test else subject.in_doubt, subject.adjustment_note]
-        if self._is_fine and self._has("effects"):
-            step = np.ptp(subject.quantile_range) / effect_plots.PARTS
+        if self._is_fine and self._has("effects") and self._top > subject.quantile_range[0]:
+            step = np.ptp(subject.reached) / effect_plots.PARTS
             sentences.append(f"Differences in quantiles are smoothed over steps of {step:.2g}.")
-        if any(np.isnan(each).any() for each in estimates):
+        if self._top < 1 and self._has("quantile", "effects"):
+            sentences.append(f"Quantiles above {self._top:.2f} are not reached in every group.")
+        elif any(np.isnan(each).any() for each in estimates) and self._has(*OF_EFFECTS, *OF_GROUPS):
             sentences.append("Where a line is missing, the data do not identify it.")
         if subject.no_verdict:
             sentences.append("The data allow no verdict on a difference; the warnings say why.")
@@ -587,6 +641,22 @@ def _show_the_range(subject: Subject, ax: Axes) -> None:
     start = below[-1] if len(below) else values[0]
     end = beyond[0] if len(beyond) > 1 else edges[-1]
     ax.set_xlim(start - (end - start) / 40, end)
+
+
+def _add_numbers_at_risk(groups: Mapping[str, RiskSet], ax: Axes) -> None:
+    """A row for each group under the axis, with a number at each of its ticks."""
+    times = next(iter(groups.values())).times
+    ax.set_xticks(times)
+    style: dict[str, Any] = {"textcoords": "offset points", "size": points(SMALL), "gid": "risk"}
+    ax.annotate("At risk", (0, 0), (-points(24), -points(36)), "axes fraction", ha="right", **style)
+    for row, (name, each) in enumerate(groups.items()):
+        down, color = -points(48 + 11 * row), group_color(row)
+        label, place = plain(brief(name, 14)), (-points(24), down)
+        ax.annotate(label, (0, 0), place, "axes fraction", ha="right", color=color, **style)
+        for time, count in zip(times, each.at_risk, strict=True):
+            ax.annotate(
+                f"{count:,}", (time, 0), (0, down), ("data", "axes fraction"), ha="center", **style
+            )
 
 
 def _keep_estimates_in_view(bands: Sequence[Band], ax: Axes) -> None:

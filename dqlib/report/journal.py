@@ -15,6 +15,8 @@ from dqlib.bands.steps import TOLERANCE, Array, numbers
 from dqlib.errors import InputError
 from dqlib.report.layout import HEADING_WIDTH, Column, Table
 from dqlib.report.methods import DRAWS
+from dqlib.report.size import Sizes
+from dqlib.report.spells import risk_by_the_end
 from dqlib.report.subject import Subject
 from dqlib.report.tables import (
     band_cells,
@@ -34,7 +36,19 @@ SHARES = "Share (percent)"
 SHARE_EFFECTS = "Difference in share (points)"
 OVERALL = "Whole distribution"
 SAMPLE = "Sample"
-SECTIONS = (QUANTILES, EFFECTS, AVERAGES, SHARES, SHARE_EFFECTS, OVERALL, SAMPLE)
+FOLLOW_UP = "Over the common follow-up"
+AT_RISK = "At risk (first; second group)"
+SECTIONS = (
+    FOLLOW_UP,
+    QUANTILES,
+    EFFECTS,
+    AVERAGES,
+    SHARES,
+    SHARE_EFFECTS,
+    OVERALL,
+    SAMPLE,
+    AT_RISK,
+)
 SUPERIORITY = "Superiority"
 IN_DOUBT = "Verdict in doubt"
 NO_DIFFERENCE = "No difference, p"
@@ -65,12 +79,12 @@ def journal_table(subjects: Mapping[str, Subject], at: Any = None) -> Table:
     rows: list[tuple[str, str | None]] = []
     for section in SECTIONS:
         names = [name for part, name in listed if part == section]
-        if section in (QUANTILES, EFFECTS):
+        if section in (QUANTILES, EFFECTS, AT_RISK):
             names.sort(key=float)
         if section == OVERALL:
             names.sort(key=lambda name: name in (NO_DIFFERENCE, SAME_EFFECT))
         if section == SAMPLE:
-            names.sort(key=lambda name: not name.startswith(("Observations", OF_THESE)))
+            names.sort(key=lambda name: not name.startswith(("Observations", OF_THESE, "Ended")))
             names = [
                 name
                 for name in names
@@ -149,7 +163,8 @@ class Fit:
         """A heading and cells for each effect, or for each distribution if there are no effects."""
         subject = self.subject
         for name in subject.contrasts:
-            yield subject.effect(name), self._effect(name) | self._tests(name) | self._sample(name)
+            cells = self._effect(name) | self._tests(name) | self._sample(name) | self._spells(name)
+            yield subject.effect(name), cells
         for key in () if subject.contrasts else subject.bands.quantile:
             heading = "Estimate" if len(subject.bands.quantile) == 1 else subject.distribution(key)
             yield heading, self._distribution(key) | self._sample(str(key))
@@ -161,7 +176,8 @@ class Fit:
         if self.subject.is_binary:
             return np.array([])
         usual = PROBABILITIES[_inside(PROBABILITIES, self.subject)]
-        return usual if len(usual) >= 3 else usual_probabilities(self.subject.quantile_range)
+        usual = usual if len(usual) >= 3 else usual_probabilities(self.subject.quantile_range)
+        return usual[usual <= self.subject.reached[1] + TOLERANCE]
 
     def _quantiles(self, section: str, band: Band, number: Callable[[float], str]) -> Cells:
         at = self._probabilities
@@ -180,6 +196,8 @@ class Fit:
         subject = self.subject
         number = partial(fixed, decimals=subject.decimals)
         cells = self._quantiles(EFFECTS, subject.bands.effects[name], number)
+        if subject.is_cut_off:
+            return cells | self._followed(name)
         if self._has_shares:
             shares = (
                 subject.inferences.effects_on_ones if subject.is_binary else self._shares.effects
@@ -200,6 +218,28 @@ class Fit:
             superiority[name], _rounding(superiority, digits=1, least=2)
         )
         return cells
+
+    def _followed(self, name: str) -> Cells:
+        subject = self.subject
+        end, sizes = subject.value(subject.follow_up), Sizes.of(subject)
+        return {
+            (FOLLOW_UP, f"Share ended by {end} (points)"): interval_cell(
+                risk_by_the_end(subject, name), lambda share: fixed(100 * share, 1)
+            ),
+            (FOLLOW_UP, f"Mean up to {end}"): interval_cell(sizes.numbers[name], sizes.write),
+        }
+
+    def _spells(self, name: str) -> Cells:
+        subject = self.subject
+        if not subject.risk_sets:
+            return {}
+        keys = subject.contrasts[name]
+        first, second = sides = [subject.risk_sets[key] for key in keys]
+        at_risk = zip(first.times, first.at_risk, second.at_risk, strict=True)
+        return {
+            (SAMPLE, f"Ended, {subject.distribution(key)}"): f"{side.ended:,}"
+            for key, side in zip(keys, sides, strict=True)
+        } | {(AT_RISK, f"{time:g}"): f"{a:,}; {b:,}" for time, a, b in at_risk}
 
     def _tests(self, name: str) -> Cells:
         subject = self.subject

@@ -32,6 +32,8 @@ DRAWS: dict[Resampling | None, str] = {
     "jackknife": "Gaussian draws with the covariance of a grouped jackknife",
     "replicate-weight": "Gaussian draws with the covariance that the replicate weights give",
 }
+#: The codes of the remarks that belong in the methods paragraph.
+ON_THE_FIT = ("terms", "censored", "late-entry", "bandwidth", "cohorts")
 REFINED = 'inference="refined" (on the command line, --inference refined)'
 #: Bands whose lengths differ by less than this share are about as long.
 NOTICEABLE = 0.1
@@ -133,8 +135,7 @@ def methods(subject: Subject) -> str:
         tests = "We tested for no difference by the score test of two shares."
     return paragraph(
         f"We estimated the distribution function of {subject.measured} {subject.words.method}",
-        notes.get("terms", ""),
-        notes.get("censored", ""),
+        *(note for note in subject.record.diagnostics.remarks if note.code in ON_THE_FIT),
         f"We analysed the subset {subject.provenance.subset}." * bool(subject.provenance.subset),
         f"Each row counts as often as {sampling.frequencies} says." if sampling.frequencies else "",
         f"Rows are weighted by {name(sampling.weights)}." if sampling.weights else "",

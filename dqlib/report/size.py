@@ -48,7 +48,11 @@ class Sizes:
             found = magnitudes.superiority
             return cls(subject, {name: _at(each, 0, EVEN) for name, each in found.items()}, span)
         found = magnitudes.averages([span])
-        if as_mean or any(np.isnan(each.estimate[0]) for each in found.values()):
+        if (
+            as_mean
+            or subject.is_cut_off
+            or any(np.isnan(each.estimate[0]) for each in found.values())
+        ):
             span, cap = WHOLE, highest_known(*magnitudes.drawn.values())
             found = magnitudes.averages([span], cap)
         numbers = {name: _at(each, 0) for name, each in found.items()}
@@ -77,7 +81,7 @@ class Sizes:
     def write(self) -> Callable[[float], str]:
         """Writes the numbers alike: in percent, or with the digits that their intervals warrant."""
         is_share = self.subject.is_binary or self.is_chance
-        return _bare if is_share else _writer(self.numbers.values())
+        return in_points if is_share else _writer(self.numbers.values())
 
     def estimate(self, name: str) -> str:
         """An effect's number alone, as in "2.5 lower"."""
@@ -85,7 +89,7 @@ class Sizes:
         if self.is_chance:
             return percent(size.estimate + EVEN)
         if self.subject.is_binary:
-            return phrases.change(size.estimate, _points)
+            return phrases.change(size.estimate, percent_points)
         return _average(self.subject, size.estimate, self.write)
 
     def interval(self, name: str) -> str:
@@ -106,7 +110,9 @@ class Sizes:
         estimate, interval = self.estimate(name), self.interval(name)
         if subject.is_binary:
             shares = subject.magnitudes.shares(len(subject.labels)).distributions
-            both = _each(subject, "share", {key: percent(shares[key].estimate[-1]) for key in keys})
+            both = each_side(
+                subject, "share", {key: percent(shares[key].estimate[-1]) for key in keys}
+            )
             return f"The {both}{f', that is, {estimate}' if size.estimate else ''} ({interval})."
         if self.is_chance:
             chance = "adjusted chance" if any(map(subject.is_adjusted, keys)) else "chance"
@@ -179,15 +185,15 @@ def _average(subject: Subject, value: float, write: Callable[[float], str]) -> s
     return phrases.change(value, lambda size: paragraph(write(size), subject.unit or ""))
 
 
-def _bare(share: float) -> str:
+def in_points(share: float) -> str:
     return not_as_zero(100 * share, 1)
 
 
-def _points(share: float) -> str:
-    return f"{_bare(share)} percentage points"
+def percent_points(share: float) -> str:
+    return f"{in_points(share)} percentage points"
 
 
-def _each(subject: Subject, noun: str, shown: Mapping[Any, str], verb: str = "is") -> str:
+def each_side(subject: Subject, noun: str, shown: Mapping[Any, str], verb: str = "is") -> str:
     """As in "median is 1 for a and 2 for b", with every prediction called adjusted."""
     are_all = all(map(subject.is_adjusted, shown))
     has_places = len(subject.problem.estimates) > 1
@@ -215,13 +221,7 @@ def _quantile(at: float) -> str:
 
 def stops_short(subject: Subject) -> bool:
     """Whether some quantiles in the range have no estimate."""
-    return any(_reach(subject, key) < subject.quantile_range[1] for key in subject.bands.cdf)
-
-
-def _reach(subject: Subject, key: Any) -> float:
-    """The highest probability whose quantile has an estimate."""
-    estimate = subject.bands.cdf[key].estimate(subject.problem.thresholds)
-    return float(np.nan_to_num(estimate).max()) + 1e-9
+    return any(subject.reach(key) < subject.quantile_range[1] for key in subject.bands.cdf)
 
 
 def quantile_of_each(subject: Subject, at: float, keys: Collection[Any], *, of: str = "") -> str:
@@ -229,22 +229,26 @@ def quantile_of_each(subject: Subject, at: float, keys: Collection[Any], *, of: 
     shown = {}
     for key in keys:
         band = subject.bands.quantile[key].interval(at)
-        is_known = at <= _reach(subject, key)
+        is_known = at <= subject.reach(key)
         value = (
             f"is {subject.value(band.estimate)}" if is_known else subject.method_words.unidentified
         )
         shown[key] = f"{value} ({phrases.between(band, subject.value, subject.band)})"
-    return _each(subject, paragraph(_quantile(at), of and f"of {of}"), shown, verb="")
+    return each_side(subject, paragraph(_quantile(at), of and f"of {of}"), shown, verb="")
 
 
 def middle(subject: Subject, name: str) -> str:
     """The two medians, and their difference."""
     at, _, _ = landmarks(subject)
     keys = subject.contrasts[name]
-    if any(at > _reach(subject, key) for key in keys):
+    if subject.is_cut_off:  # the highest of the usual ones that both reach
+        low, high = subject.reached
+        if not (at := next((each for each in (at, 0.25, 0.1) if low <= each <= high), 0)):
+            return ""
+    if any(at > subject.reach(key) for key in keys):
         return f"The {quantile_of_each(subject, at, keys)}."
     values = {key: subject.value(float(subject.bands.quantile[key].estimate(at))) for key in keys}
-    both = _each(subject, _quantile(at), values)
+    both = each_side(subject, _quantile(at), values)
     difference = subject.bands.effects[name].interval(at)
     band = phrases.allowed(difference, subject.amount, f"{subject.band} for the difference")
     if difference.estimate == 0 and len(set(map(subject.is_adjusted, keys))) == 1:
@@ -256,12 +260,12 @@ def middle(subject: Subject, name: str) -> str:
 def unidentified(subject: Subject, keys: Collection[Any]) -> str:
     """From where on the quantiles have no estimate, if that is within the range."""
     _, high = subject.quantile_range
-    short = [key for key in keys if _reach(subject, key) < high]
+    short = [key for key in keys if subject.reach(key) < high]
     if not short:
         return ""
     has_places = len(subject.problem.estimates) > 1
     starts = [
-        paragraph(f"above {_reach(subject, key):.2f}", subject.place(key) if has_places else "")
+        paragraph(f"above {subject.reach(key):.2f}", subject.place(key) if has_places else "")
         for key in short
     ]
     is_open = all(math.isinf(subject.bands.quantile[key].upper(high)) for key in short)
@@ -305,26 +309,11 @@ def gap_at(subject: Subject, name: str, at: float) -> str:
     is_lowest = at == _lowest_value(subject)
     share = subject.share_with(at) if is_lowest else f"share at or below {subject.value(at)}"
     keys = subject.contrasts[name]
-    both = _each(
+    both = each_side(
         subject, share, {key: percent(subject.bands.cdf[key].estimate(at)) for key in keys}
     )
-    size = f", that is, {phrases.change(gap.estimate, _points)}" if gap.estimate else ""
-    return f"{both}{size} ({phrases.allowed(gap, _bare, subject.band)})"
-
-
-def ended_by_the_end(subject: Subject, name: str) -> str:
-    """The shares of spells that have ended by the end of the time for which both were followed."""
-    sides = subject.magnitudes.pair(name)
-    place = min(len(each.cdf) for each in sides) - 1
-    gap = _at(subject.magnitudes.share_size(name, place).intervals, 0)
-    shares = {
-        key: percent(each.cdf[place])
-        for key, each in zip(subject.contrasts[name], sides, strict=True)
-    }
-    ended = f"share that has ended by {subject.value(subject.problem.thresholds[place])}"
-    size = f", that is, {phrases.change(gap.estimate, _points)}" if gap.estimate else ""
-    interval = phrases.allowed(gap, _bare, subject.interval)
-    return f"The {_each(subject, ended, shares)}{size} ({interval})."
+    size = f", that is, {phrases.change(gap.estimate, percent_points)}" if gap.estimate else ""
+    return f"{both}{size} ({phrases.allowed(gap, in_points, subject.band)})"
 
 
 def gap_at_the_lowest(subject: Subject, name: str) -> str:
@@ -356,4 +345,4 @@ def share_of_each(subject: Subject) -> str:
         key: f"{percent(each.estimate)} ({phrases.between(each, percent, name)})"
         for key, each in shares.items()
     }
-    return f"the {_each(subject, noun, shown)}."
+    return f"the {each_side(subject, noun, shown)}."

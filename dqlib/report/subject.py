@@ -9,9 +9,10 @@ import numpy as np
 
 from dqlib.bands.algorithm import JointBands, Problem
 from dqlib.bands.hypotheses import EffectTests
-from dqlib.bands.magnitudes import Magnitudes
+from dqlib.bands.magnitudes import Magnitudes, highest_known
 from dqlib.bands.overall import OverallTests
 from dqlib.bands.scale import Scale
+from dqlib.diagnostics import RiskSet
 from dqlib.errors import InputError, digits
 from dqlib.inferences import Inferences
 from dqlib.notes import CAUTION, DOUBT, NO_VERDICT, Note, with_severity
@@ -127,6 +128,47 @@ class Subject:
     @property
     def interval(self) -> str:
         return f"{100 * self.level:g}% interval"
+
+    def reach(self, key: Any) -> float:
+        """The highest probability whose quantile has an estimate."""
+        estimate = self.bands.cdf[key].estimate(self.problem.thresholds)
+        return float(np.nan_to_num(estimate).max()) + 1e-9
+
+    # Durations.
+
+    @property
+    def is_duration(self) -> bool:
+        return self.record.diagnostics.has("censored")
+
+    @property
+    def risk_sets(self) -> dict[Any, RiskSet]:
+        """By distribution. A result of an earlier release has none."""
+        return dict(zip(self.problem.estimates, self.record.diagnostics.risk_sets, strict=False))
+
+    @property
+    def follow_up(self) -> float:
+        """The time for which all the groups were followed; infinite if all spells had ended."""
+        return highest_known(*self.magnitudes.drawn.values())
+
+    @property
+    def last_followed(self) -> int:
+        """The position of that time among the thresholds."""
+        return int(np.searchsorted(self.problem.thresholds, self.follow_up))
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether these are durations, of which some outlasted the follow-up."""
+        return self.is_duration and not (self.is_binary or self.labels) and self.follow_up < np.inf
+
+    @property
+    def reached(self) -> tuple[float, float]:
+        """The quantile range; of such durations, the part that all groups reach, if any."""
+        low, high = self.quantile_range
+        return low, min(high, *map(self.reach, self.bands.cdf)) if self.is_cut_off else high
+
+    def time(self, value: float) -> str:
+        shown = self.value(value)
+        return f"{shown} {self.unit}" if self.unit else f"{self.briefly} = {shown}"
 
     # The outcome and its values.
 

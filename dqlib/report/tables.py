@@ -3,13 +3,16 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 
 import numpy as np
+import pandas as pd
 
 from dqlib.bands.band import Band
 from dqlib.bands.hypotheses import Decision, Decisions, GapBand
 from dqlib.bands.scale import Scale
 from dqlib.bands.steps import Array
+from dqlib.diagnostics import Balance
 from dqlib.report.layout import Table
 from dqlib.report.subject import Subject
 from dqlib.words.phrases import fixed, p_bound, paragraph
@@ -84,7 +87,10 @@ def p_cell(test: Decision, draws: int) -> str:
 
 def quantile_table(subject: Subject) -> Table:
     """A row for each probability and a column for each band."""
+    low, high = subject.reached
     at = usual_probabilities(subject.quantile_range)
+    if at[-1] > high:
+        at = at[at <= high] if at[0] <= high else np.array([low])
     effects = subject.bands.effects
     is_named = bool(subject.labels) and all(map(SHORT_LABEL.fullmatch, subject.labels))
 
@@ -197,3 +203,19 @@ def hypothesis_table(subject: Subject) -> Table:
     for name, tests in direct.items():
         rows += [subject.effect(name), *(HYPOTHESES[each] for each in tests)]
     return Table("Hypothesis", rows, columns, paragraph(note, subject.adjustment_note))
+
+
+def balance_table(balances: Sequence[Balance]) -> pd.DataFrame:
+    rows = [
+        (each.groups[0], *row)
+        for each in balances
+        for row in zip_longest(each.covariates, each.before, each.after, fillvalue=np.nan)
+    ]
+    table = pd.DataFrame(rows, columns=["group", "covariate", "before", "after"])
+    table = table.astype({"before": float, "after": float})
+    table.attrs["effective_sizes"] = {
+        group: {"before": before, "after": after if each.after else np.nan}
+        for each in balances
+        for group, (before, after) in zip(each.groups, each.sizes, strict=False)
+    }
+    return table

@@ -13,7 +13,7 @@ from dqlib.bands.binned import WHOLE, Range
 from dqlib.bands.effects import EffectBand
 from dqlib.bands.hypotheses import direct_tests
 from dqlib.bands.steps import stretches
-from dqlib.report.size import SIZEABLE, Sizes, ended_by_the_end, gap_at
+from dqlib.report.size import SIZEABLE, Sizes, gap_at
 from dqlib.report.size_tables import long_tails
 from dqlib.report.subject import Subject
 from dqlib.words.phrases import capitalised, p_text, series
@@ -137,7 +137,7 @@ def where(sizes: Sizes, name: str) -> str:
         return "" if size.excludes_zero else "That interval is more cautious than the test."
     if not subject.is_binary and subject.tests.gap_bands[name].span is None:
         if subject.problem.is_censored:
-            return ended_by_the_end(subject, name)
+            return ""
         return "Every quantile in the range has the same estimate; only rarer values can differ."
     if not found and size.excludes_zero:
         return "That interval points to a difference, but the test does not bear it out."

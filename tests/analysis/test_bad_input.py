@@ -178,7 +178,7 @@ def test_warnings_stay_with_the_result(survey, rows, options, code):
 
 
 def test_a_dominant_weight_warns(survey):
-    with warned("small-sample", naming="count as 2,"):
+    with warned("small-sample", naming="effective number is only 2,"):
         effect(with_value(survey, "w", 1000.0), weights="w", quantile_range=(0.3, 0.7))
 
 

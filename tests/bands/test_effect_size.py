@@ -217,7 +217,13 @@ def test_the_restricted_mean_is_the_area_under_kaplan_meiers_curve(sample_file):
 @pytest.mark.parametrize(("model", "mean"), [("linear", -0.1373), ("logit", -0.154)])
 def test_one_cohort_of_counties_has_a_sharp_interval(sample_file, model, mean):
     data = dq.read_table(sample_file("mpdta.rda"))
-    design = {"before": 2003, "after": 2006, "cluster": "countyreal", "model": model}
+    design = {
+        "treated": 2004,
+        "before": 2003,
+        "after": 2006,
+        "cluster": "countyreal",
+        "model": model,
+    }
     cohort = {"first.treat": [0, 2004]}
     fit = dq.did_effect(data, "lemp", "first.treat", "year", subset=cohort, **design, **OPTIONS)
     found = row(fit.effect_size())

@@ -233,7 +233,7 @@ def test_an_ordered_answer_on_dates_is_saved_with_its_words(tmp_path):
     data["y"] = pd.Categorical.from_codes(data["y"], list("abcde"), ordered=True)
     data["t"] = pd.to_datetime((2018 + data["t"]).astype(str))
     data["g"] = np.where(data["g"], "b $outcome", "a")
-    result = fit(data)
+    result = fit(data, treated="b $outcome")
     result.save(tmp_path / "fit.dq")
     loaded = dq.load(tmp_path / "fit.dq")
     assert loaded.describe() == result.describe()

@@ -107,7 +107,7 @@ def test_a_few_spells_at_risk_do_not_pin_the_curve_down():
     [
         ({"ended": lambda d: d["ended"] + 1}, "ended=1 or ended=2"),
         ({"ended": 0}, "No spell ended"),
-        ({"ended": "yes"}, "must be numeric"),
+        ({"ended": "maybe"}, "does not say"),
         ({"t": lambda d: d["t"] - 2}, "must not be negative"),
     ],
 )

@@ -170,10 +170,10 @@ def test_a_band_is_drawn_no_wider_than_it_is_and_one_value_shows(hull):
 def test_a_sliver_does_not_stretch_the_axis():
     edges, ones = np.array([0.05, 0.94, 0.95]), np.ones(2)
     band = SimpleNamespace(pieces=Pieces(edges, ones, np.array([-1, -20]), np.array([3, 4])))
-    low, high = view_of([band])
+    low, high = view_of([band.pieces])
     assert -3 < low < -1
     assert 4 < high < 5
-    assert view_of([band], cut=False)[0] < -20
+    assert view_of([band.pieces], cut=False)[0] < -20
 
 
 @pytest.mark.parametrize(("by", "width", "count"), [(None, 3.3, 2), ("c", 3.3, 3), ("c", 6.5, 6)])

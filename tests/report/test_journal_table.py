@@ -66,7 +66,8 @@ def test_the_cells_are_the_numbers_of_the_result(survey):
     facts = column[journal.SAMPLE]
     used, sizes = survey[survey["c"] != "b"], survey["c"].value_counts()
     counts = [len(used), sizes["c"], sizes["a"], used["home"].nunique()]
-    assert list(facts[:5]) == [*map(str, counts), "none"]
+    rows = ["Observations", "Of these, c = c", "Of these, c = a", "Clusters", "Covariates"]
+    assert list(facts[rows]) == [*map(str, counts), "none"]
 
 
 def test_each_column_counts_what_is_behind_it(survey):

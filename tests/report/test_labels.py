@@ -26,7 +26,7 @@ def test_labels_stand_for_columns_and_groups(survey):
     labels = {"y": "visits", "g": "the offer", "x": "age", "1": "winners", 0: "losers"}
     text = fit.describe(labels=labels)
     assert "for winners" in text
-    assert "only if the offer is" in text
+    assert "groups of the offer" in fit.methods(labels=labels)
     assert not re.search(r"\b[ygx]\b", text)
     subject = fit.subject.labelled(labels)
     assert subject.title == "Quantiles of visits by the offer"

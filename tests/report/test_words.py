@@ -55,7 +55,7 @@ def test_the_sentences_quote_the_sample_and_the_bands():
     assert "overall test of no difference: p ≤ 0.005" in text
     assert "are significantly lower" in text
     assert "significantly higher" not in text
-    assert "causal only if deductible" in text
+    assert "causal" not in text
 
 
 @pytest.mark.parametrize("inference", ["paper", "refined"])
@@ -145,10 +145,11 @@ def test_each_estimand_gets_its_own_words(survey):
         "reference group": dq.decompose(survey, "y", "g", reference=1, **model),
         "with x lowered by 2": dq.shift_effect(survey, "y", shift={"x": -2}, **model),
         "mong compliers": dq.complier_effect(survey, "y", "d", instrument="g", **QUICK),
-        "allow for there being 2": dq.quantile_effect(survey, "y", "c", **QUICK),
+        "allow for the 2 comparisons": dq.quantile_effect(survey, "y", "c", **QUICK),
     }
     for fit in texts.values():
-        assert [each is fit for each in texts.values()] == [w in fit.describe() for w in texts]
+        told = fit.describe() + fit.methods()
+        assert [each is fit for each in texts.values()] == [words in told for words in texts]
     alone = dq.quantiles(survey, "y", **QUICK).describe()
     assert alone.startswith(f"The median of y is {survey['y'].median():.0f} ")
     assert "test" not in alone

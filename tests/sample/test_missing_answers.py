@@ -41,7 +41,8 @@ def test_a_refused_label_is_named_and_its_removal_ends_the_effect():
         fit = dq.quantile_effect(dq.read_table(path), "y", "g", seed=1)
     assert (fit.n_obs, fit.notes[0]) == (280, str(caught[0].message))
     for missing in (["Refused"], [-9], "refused", {"Y": -9}):
-        fit = dq.quantile_effect(dq.read_table(path, missing=missing), "y", "g", seed=1)
+        with warned("lost-rows", "80 of 180"):
+            fit = dq.quantile_effect(dq.read_table(path, missing=missing), "y", "g", seed=1)
         assert fit.n_obs == 200
         assert not fit.effects["1 - 0"].estimate(np.linspace(0.05, 0.95, 19)).any()
     assert "Refused" in cautions(dq.read_table(path, labels=False), "y")[0]

@@ -65,7 +65,9 @@ def three_effects(fit: Result, label: str) -> None:
     titles = ("Observed gap", "Composition effect", "Unexplained")
     effects = fit.effects.values()
     for ax, band, title in zip(axes, effects, titles, strict=True):
-        draw_quantile_effect(band, band.scale, ax, view_of(effects), hull=True)
+        draw_quantile_effect(
+            band, band.scale, ax, view_of(each.pieces for each in effects), hull=True
+        )
         ax.set(title=title, xlabel="Probability, a", ylabel="")
     axes[0].set_ylabel(label)
 

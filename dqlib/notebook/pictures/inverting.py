@@ -189,5 +189,5 @@ def stages(fit: Result) -> None:
     plots.draw_together(fit.cdf.values(), first, "Bands for F")
     plots.draw_together(fit.quantile.values(), second, "Flipped")
     (effect,) = fit.effects.values()
-    draw_quantile_effect(effect, effect.scale, third, view_of([effect]), hull=False)
+    draw_quantile_effect(effect, effect.scale, third, view_of([effect.pieces]), hull=False)
     third.set(title="Subtracted: the effect", xlabel="Probability")
