@@ -16,6 +16,7 @@ from dqlib.analysis.pool import pool
 from dqlib.analysis.quantile_effect import quantile_effect
 from dqlib.analysis.quantiles import quantiles
 from dqlib.analysis.shift_effect import shift_effect
+from dqlib.analysis.staggered_effect import staggered_effect
 from dqlib.analysis.table import table
 from dqlib.errors import InferenceWarning, InputError
 from dqlib.files.read import read_table
@@ -43,5 +44,6 @@ __all__ = [
     "quantiles",
     "read_table",
     "shift_effect",
+    "staggered_effect",
     "table",
 ]

@@ -4,9 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal, NamedTuple
 
-from dqlib.notes import Note
+import numpy as np
 
-Check = Literal["overlap", "model", "placebo", "first stage"]
+from dqlib.bands.steps import Array
+from dqlib.notes import Note
+from dqlib.sample.sampling import Size
+
+Check = Literal["overlap", "model", "placebo", "first stage", "heap"]
 
 
 class Finding(NamedTuple):
@@ -63,6 +67,25 @@ class RunningPlot(NamedTuple):
     axis: str = ""  # what the scores count, if they are not the column's own values
 
 
+class SideEffect(NamedTuple):
+    """An effect beside a result's own, which widens none of its bands.
+
+    Each distribution is its estimate above its draws. They are many, and so in single precision.
+    """
+
+    kind: Literal["event", "scale"]
+    name: str  # the event time, or the link
+    first: Array
+    second: Array
+    size: Size
+
+    @classmethod
+    def of(
+        cls, kind: Literal["event", "scale"], name: str, first: Array, second: Array, size: Size
+    ) -> "SideEffect":
+        return cls(kind, name, first.astype(np.float32), second.astype(np.float32), size)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Diagnostics:
     notes: tuple[Note, ...] = ()
@@ -71,6 +94,7 @@ class Diagnostics:
     running_plots: tuple[RunningPlot, ...] = ()
     balances: tuple[Balance, ...] = ()
     risk_sets: tuple[RiskSet, ...] = ()
+    side_effects: tuple[SideEffect, ...] = ()
 
     @classmethod
     def noting(cls, *notes: Iterable[Note]) -> "Diagnostics":
@@ -87,6 +111,9 @@ class Diagnostics:
     @property
     def remarks(self) -> tuple[Note, ...]:
         return tuple(note for note in self.notes if not note.is_warning)
+
+    def beside(self, kind: Literal["event", "scale"]) -> list[SideEffect]:
+        return [each for each in self.side_effects if each.kind == kind]
 
     def has(self, *codes: str) -> bool:
         return any(note.code in codes for note in self.notes)

@@ -29,7 +29,15 @@ from dqlib.result import Result
 from dqlib.sample.labels import variable_label
 from dqlib.sample.non_answers import labelled_code_remarks, non_answer_cautions
 from dqlib.sample.rows import Request, Sample, table_size
-from dqlib.sample.sampling import Size, batched, can_merge, measure_groups, merged, weight_cautions
+from dqlib.sample.sampling import (
+    Size,
+    batched,
+    can_merge,
+    measure,
+    measure_groups,
+    merged,
+    weight_cautions,
+)
 from dqlib.sample.thresholds import choose_thresholds, observe, reliable_range, rounding_remarks
 
 #: What a method cannot do if it does not serve a need, and what to do about that.
@@ -174,6 +182,8 @@ def _run(analysis: Analysis, *, with_placebo: bool) -> tuple[Estimates, Record]:
         sizes=record.structure.sizes,
         quantile_range=options.bands.quantile_range,
         placebo=partial(_placebo, analysis) if with_placebo else None,
+        size_of=partial(_size_of, analysis),
+        test=lambda effects: _least_p(_inferences(analysis, drawn).beside(effects)),
     )
     found = Diagnostics.noting(trouble) + analysis.design.review(fitted)
     if setup.review:
@@ -225,15 +235,38 @@ def _placebo(analysis: Analysis, design: Design) -> Decision:
     drawn, record = _run(other, with_placebo=False)
     if with_severity(record.diagnostics.notes, NO_VERDICT):
         raise InputError("The rows or clusters are too few.")
-    inferences = Inferences(
-        thresholds=other.thresholds,
+    return _least_p(_inferences(other, drawn))
+
+
+def _inferences(analysis: Analysis, drawn: Estimates) -> Inferences:
+    return Inferences(
+        thresholds=analysis.thresholds,
         estimates={key: values[0] for key, values in drawn.cdfs.items()},
         draws={key: values[1:] for key, values in drawn.cdfs.items()},
-        structure=record.structure,
-        options=options.bands,
+        structure=analysis.record.structure,
+        options=analysis.options.bands,
     )
+
+
+def _least_p(inferences: Inferences) -> Decision:
     decisions = (verdict.decision for verdict in inferences.overall.verdicts.values())
     return min(decisions, key=lambda decision: decision.p_value)
+
+
+def _size_of(analysis: Analysis, rows: Array) -> Size:
+    """Of a part of the sample. Its draws already have the correction for the whole."""
+    sample, bootstrap = analysis.setup.layout.sample, analysis.bootstrap
+    whole = min(analysis.record.sizes.values(), key=lambda size: size.effective)
+    if sample.count(rows) == 1 or (
+        sample.clusters is not None and not np.ptp(sample.clusters[rows])
+    ):
+        return replace(whole, units=1, effective=1, df=1)
+    own = measure(sample, bootstrap, whole.group, rows)
+    effective = min(own.effective, whole.effective)
+    needed, made = map(bootstrap.small_sample_correction, (effective, whole.effective))
+    return replace(
+        own, effective=effective, df=min(own.df, whole.df), small_sample_correction=needed / made
+    )
 
 
 def _draw_unmerged(origin: Origin, thresholds: Array) -> tuple[Mapping[Hashable, Array], Bootstrap]:
@@ -259,7 +292,7 @@ class Cost(NamedTuple):
 def _costs(setup: Setup, bootstrap: Bootstrap) -> list[Cost]:
     fewer, layout = "Use fewer thresholds", setup.layout
     widths = [model.coefficients for model in setup.models.values() if model.is_fitted]
-    stored = bootstrap.n_draws * (len(setup.models) or len(layout.distributions))
+    stored = bootstrap.n_draws * (layout.n_curves or len(setup.models) or len(layout.distributions))
     hessians = sum(width**2 for width in widths)
     influences = bootstrap.n_units * len(widths) if bootstrap.linearised else 0
     return [
@@ -283,7 +316,9 @@ def _thresholds_and_units(
         bootstrap = batched(bootstrap, sample)
     costs = _costs(setup, bootstrap)
     room = min(cost.limit // cost.each for cost in costs if cost.each)
-    thresholds = choose_thresholds(sample, options.grid, options.bands.quantile_range, room)
+    thresholds = choose_thresholds(
+        sample, options.grid, options.bands.quantile_range, room, most=setup.layout.most_thresholds
+    )
     for cost in costs:
         check_size(cost.what, cost.each * len(thresholds), cost.limit, cost.remedy)
     is_default_grid = options.grid is None and len(thresholds) < len(values)

@@ -1,7 +1,7 @@
 """The numbers that follow from a result's draws: its bands, its tests and its effect sizes."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,10 @@ from dqlib.bands.overall import OverallTests
 from dqlib.bands.quantities import Intervals
 from dqlib.bands.refined import refined_bands
 from dqlib.bands.steps import Array, carry_forward
+from dqlib.diagnostics import SideEffect
 from dqlib.options import BandOptions
 from dqlib.record import Structure
+from dqlib.sample.sampling import Size
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,11 +58,27 @@ class Inferences:
 
     @cached_property
     def magnitudes(self) -> Magnitudes:
-        return Magnitudes(problem=self.problem, level=self.options.level, bands=self.bands)
+        return Magnitudes(problem=self.problem, level=self.options.level, bands=lambda: self.bands)
 
     @cached_property
     def overall(self) -> OverallTests:
         return OverallTests(self.magnitudes)
+
+    def beside(self, effects: Sequence[SideEffect]) -> "Inferences":
+        """Those of other effects on the same outcome, which come from the same draws."""
+        sides = {each.name: (f"{each.name}, with", f"{each.name}, without") for each in effects}
+        curves, sizes = dict[Hashable, Array](), dict[Hashable, Size]()
+        for each in effects:
+            for key, values in zip(sides[each.name], (each.first, each.second), strict=True):
+                curves[key], sizes[key] = values.astype(float), each.size
+        is_by_key = isinstance(self.options.support, Mapping)
+        return Inferences(
+            thresholds=self.thresholds,
+            estimates={key: values[0] for key, values in curves.items()},
+            draws={key: values[1:] for key, values in curves.items()},
+            structure=replace(self.structure, contrasts=sides, sizes=sizes),
+            options=replace(self.options, support="auto") if is_by_key else self.options,
+        )
 
     @cached_property
     def is_binary(self) -> bool:

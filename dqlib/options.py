@@ -118,8 +118,17 @@ class Options:
         if not isinstance(self.bootstrap, str):
             weights = _bootstrap_weights(self.bootstrap)
             return Scheme(bootstrap=weights, published=published, draws=len(weights), seed=None)
-        name = check_choice("bootstrap", self.bootstrap, BOOTSTRAPS)
-        return Scheme(bootstrap=name, published=published, lonely=lonely, draws=draws, seed=seed)
+        is_auto = self.bootstrap == "auto"
+        return Scheme(
+            bootstrap="bayesian"
+            if is_auto
+            else check_choice("bootstrap", self.bootstrap, BOOTSTRAPS),
+            published=published,
+            lonely=lonely,
+            draws=draws,
+            seed=seed,
+            prefers_jackknife=is_auto,
+        )
 
     def request(self, data: pd.DataFrame, outcome: Column, roles: Roles) -> Request:
         request = Request(

@@ -105,13 +105,14 @@ shape : {"rearrange", "isotonic", "intersect"} or float
     two. "intersect" gives the tightest band, which can be empty if the model is wrong.
 """,
     "resampling": """
-bootstrap : {"bayesian", "empirical", "multiplier", "jackknife"} or array
+bootstrap : {"bayesian", "empirical", "multiplier", "jackknife", "auto"} or array
     How the sample is reweighted to measure sampling error. "bayesian" gives each cluster a
     random positive weight, and so never loses a rare category. "empirical" is the classical
     resampling with replacement. "multiplier" approximates each refit, and is much faster on
     large data. "jackknife" deletes each of up to 60 groups of clusters in turn; use it with
-    ``inference="refined"`` if a model has few rows for each coefficient. An array (draws, rows of
-    `data`) holds a bootstrap's own weights, which multiply `weights` and set the number of draws.
+    ``inference="refined"`` if a model has few rows for each coefficient. "auto" is the jackknife
+    for up to 60 clusters, and otherwise "bayesian". An array (draws, rows of `data`) holds a
+    bootstrap's own weights, which multiply `weights` and set the number of draws.
 draws : int, default 1000
     The number of bootstrap draws. More make the bands depend less on the seed, and 200 will do
     for a first look.

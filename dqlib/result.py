@@ -26,7 +26,7 @@ from dqlib.notes import Note, warn
 from dqlib.options import BandOptions
 from dqlib.parameters import explained
 from dqlib.record import Record
-from dqlib.report import layout, methods, size_tables, tables
+from dqlib.report import events, layout, methods, size_tables, tables
 from dqlib.report.cautions import cautions, remarks
 from dqlib.report.describe import describe
 from dqlib.report.subject import Subject
@@ -145,7 +145,7 @@ class Result:
 
     @cached_property
     def _cautions(self) -> tuple[Note, ...]:
-        return tuple(cautions(self._inferences, self.record.provenance))
+        return tuple(cautions(self._inferences, self.record))
 
     @cached_property
     def subject(self) -> Subject:
@@ -562,7 +562,7 @@ class Result:
         )
 
     def diagnostics(self) -> pd.DataFrame:
-        """The figures behind the checks: of overlap, a model's fit, a placebo or a first stage.
+        """The figures behind the checks: of overlap, a model, a placebo, a first stage or a heap.
 
         A check that fails also gives a warning. One that passes says nothing of confounding by
         what the covariates leave out.
@@ -570,10 +570,10 @@ class Result:
         Returns
         -------
         DataFrame
-            The columns `check` ("overlap", "model", "placebo" or "first stage"), `name`, `value`
-            and `passed`. The name gives what is checked, and then the figure. Its figures pass or
-            fail together. There are no rows if the analysis has no check, or if the result was
-            saved by an earlier release.
+            The columns `check` ("overlap", "model", "placebo", "first stage" or "heap"), `name`,
+            `value` and `passed`. The name gives what is checked, and then the figure. Its figures
+            pass or fail together. There are no rows if the analysis has no check, or if the result
+            was saved by an earlier release.
 
         Examples
         --------
@@ -588,6 +588,39 @@ class Result:
             list(self.record.diagnostics.findings), columns=["check", "name", "value", "passed"]
         )
         return table.astype({"value": float, "passed": bool})
+
+    def event_study(
+        self, what: Quantity = "mean", at: float | str | tuple[float, float] | None = None
+    ) -> pd.DataFrame:
+        """Tabulate a `staggered_effect` by the number of periods since the treatment began.
+
+        Time 0 is the first treated period. A negative time is a placebo: the change from the period
+        before it, which should be no effect. Other cohorts stand behind each time, so a change over
+        time can be a difference between cohorts.
+
+        Parameters
+        ----------
+        what, at : optional
+            The quantity, as in `effect_size`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `event_time`, `estimate`, `lower`, `upper` and `clusters`, which counts the
+            treated ones. The intervals hold jointly. A time that one cluster holds has none.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, dqlib as dq
+        >>> data = pd.DataFrame({"state": np.arange(6000) // 200, "year": np.arange(6000) % 4})
+        >>> data["begins"] = np.take([2, 3, np.nan], data["state"] % 3)
+        >>> data["y"] = np.random.default_rng(1).poisson(3, 6000) + (data["year"] >= data["begins"])
+        >>> fit = dq.staggered_effect(data, "y", "begins", "year", cluster="state", seed=1)
+        >>> fit.event_study()["estimate"].round().abs().tolist()
+        [0.0, 0.0, 1.0, 1.0]
+        """
+        timed = self.record.diagnostics.beside("event")
+        return events.event_study(self._inferences, timed, what, at)
 
     def balance(self) -> pd.DataFrame:
         """Tabulate how far apart the groups' covariates are, before and after weighting.

@@ -6,9 +6,19 @@ A design and a method go by the names of their classes, so a new one needs nothi
 from collections.abc import Hashable, Iterator
 from dataclasses import asdict, fields
 
+import numpy as np
+
 from dqlib.bands.scale import Scale
 from dqlib.designs.base import Design
-from dqlib.diagnostics import Balance, Diagnostics, Finding, OverlapPlot, RiskSet, RunningPlot
+from dqlib.diagnostics import (
+    Balance,
+    Diagnostics,
+    Finding,
+    OverlapPlot,
+    RiskSet,
+    RunningPlot,
+    SideEffect,
+)
 from dqlib.files.saved import Arrays, Header, Unknown
 from dqlib.methods.base import Method
 from dqlib.notes import Note
@@ -61,9 +71,13 @@ def pack(record: Record, keys: list[Hashable]) -> tuple[Header, Arrays]:
         "running_plots": diagnostics.running_plots,
         "balances": diagnostics.balances,
         "risk_sets": diagnostics.risk_sets,
+        "side_effects": [[x.kind, x.name, _pack_size(x.size)] for x in diagnostics.side_effects],
     }
     seen = {f"values_{keys.index(k)}": values for k, values in (observed.by_key or {}).items()}
-    return header, {"values": observed.values, **seen}
+    sides = {
+        f"side_{i}": np.stack([x.first, x.second]) for i, x in enumerate(diagnostics.side_effects)
+    }
+    return header, {"values": observed.values, **seen, **sides}
 
 
 def unpack(header: Header, arrays: Arrays, keys: list[Hashable]) -> Record:
@@ -110,6 +124,12 @@ def unpack(header: Header, arrays: Arrays, keys: list[Hashable]) -> Record:
         running_plots=tuple(RunningPlot(*each) for each in header["running_plots"]),
         balances=tuple(Balance(*each) for each in header.get("balances", ())),
         risk_sets=tuple(RiskSet(*each) for each in header.get("risk_sets", ())),
+        side_effects=tuple(
+            SideEffect.of(
+                kind, name, arrays[f"side_{i}"][0], arrays[f"side_{i}"][1], _unpack_size(size)
+            )
+            for i, (kind, name, size) in enumerate(header.get("side_effects", ()))
+        ),
     )
     return Record(structure, provenance, diagnostics)
 

@@ -9,9 +9,11 @@ from dqlib.choices import (
     BootstrapName,
     ClusterOption,
     Column,
+    CovariatesOption,
     Inference,
     LinkName,
     Lonely,
+    Overlap,
     ReplicateKind,
     ReplicatesOption,
     Shape,
@@ -21,7 +23,7 @@ from dqlib.choices import (
 )
 from dqlib.designs.two_by_two import TwoByTwo
 from dqlib.fit import fit
-from dqlib.methods.shares import Shares
+from dqlib.methods.doubly_robust import for_trends
 from dqlib.options import Options
 from dqlib.parameters import explained
 from dqlib.result import Result
@@ -37,6 +39,8 @@ def did_effect(
     treated: Any = None,
     before: Any = None,
     after: Any = None,
+    covariates: CovariatesOption = None,
+    overlap: Overlap = "raise",
     model: LinkName = "logit",
     inference: Inference = "paper",
     weights: Column | None = None,
@@ -65,8 +69,9 @@ def did_effect(
     treated group in the later period. They rest on parallel trends: without the treatment, the
     share at or below each value would have changed alike in both groups, on the scale of `model`.
     If the data have a period before `before`, a placebo test checks that. For a panel, or a
-    treatment of whole states or schools, give `cluster`. Covariates and staggered adoption are
-    out of scope.
+    treatment of whole states or schools, give `cluster`. With `covariates`, the controls are
+    reweighted to the treated group's by the doubly robust method. For a treatment that reaches its
+    units at different times, use `staggered_effect`.
 
     Parameters
     ----------
@@ -84,6 +89,8 @@ def did_effect(
         A period before the treatment, and one after it. By default they are the last two. Numbers,
         dates, ordered categories and a pair such as "pre" and "post" tell which those are. Other
         text is sorted, with a warning. A date can be named as in "2020-03-15".
+    $covariates
+    $overlap
     model : {"logit", "probit", "cloglog", "cauchit", "linear"}
         The scale on which the shares would have moved in parallel. It is part of the assumption,
         and can change the result. "logit" means the same change in the log odds. "linear" means
@@ -137,4 +144,4 @@ def did_effect(
     design = TwoByTwo(
         group=group, period=period, treated=treated, before=before, after=after, model=model
     )
-    return fit(data, outcome, design, Shares(for_differences=True), options)
+    return fit(data, outcome, design, for_trends(covariates, overlap), options)

@@ -34,7 +34,7 @@ def discontinuity_effect(
     running: Column,
     *,
     cutoff: CutoffOption,
-    bandwidth: BandwidthOption,
+    bandwidth: BandwidthOption = None,
     treated: Side = "above",
     treatment: Column | None = None,
     inference: Inference = "paper",
@@ -72,10 +72,10 @@ def discontinuity_effect(
     cutoff : float or date
         The score at which the assignment changes, such as 65 or "2020-03-15". A row exactly at it
         counts as above.
-    bandwidth : float
+    bandwidth : float, optional
         How far from the cutoff rows are used, in the units of `running` or in days. Their weight
         falls in a straight line to zero at that distance. The bands take a quadratic to fit within
-        it, so check that the result holds at half of it.
+        it. By default it is chosen from the data, and the result states it.
     treated : {"above", "below"}
         The side of the cutoff that is assigned to the treatment.
     treatment : column name, optional

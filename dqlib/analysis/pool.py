@@ -10,7 +10,7 @@ import numpy as np
 
 from dqlib.bands.algorithm import in_range
 from dqlib.bands.steps import TOLERANCE, Array, carry_forward, frozen
-from dqlib.diagnostics import Balance, Diagnostics, Finding
+from dqlib.diagnostics import Balance, Diagnostics, Finding, SideEffect
 from dqlib.errors import InputError, listing
 from dqlib.names import fold
 from dqlib.notes import Note, warn
@@ -68,11 +68,17 @@ def pool(fits: Iterable[Result]) -> Result:
     if names == [first.record.structure.scale.outcome]:
         names = [_outcome(fits)]
     # For each name, an array (fits, 1 + draws, thresholds) with each estimate above its draws.
-    curves = {name: np.stack([_on_grid(fit, name, thresholds) for fit in fits]) for name in names}
+    curves = {
+        name: np.stack([_on_grid(fit, _curves(fit, name), thresholds) for fit in fits])
+        for name in names
+    }
     stream = np.random.SeedSequence(first.seed or 0, spawn_key=(0, 1))  # that no draw has used
     normals = exact_normals(first.n_draws, len(fits), stream)
     pooled = {name: _rubin(each, normals) for name, each in curves.items()}
     record = _record(fits, curves, thresholds)
+    record = record.adding(
+        Diagnostics(side_effects=tuple(_side_effects(fits, thresholds, normals, record)))
+    )
     for note in record.diagnostics.warnings:
         warn(note)
     return replace(
@@ -82,6 +88,26 @@ def pool(fits: Iterable[Result]) -> Result:
         draws={name: values[1:] for name, values in pooled.items()},
         record=record,
     )
+
+
+def _side_effects(
+    fits: Sequence[Result], thresholds: Array, normals: Array, pooled: Record
+) -> Iterator[SideEffect]:
+    """Those that all the fits have, with no more degrees of freedom than the pooled result."""
+    by_fit = [{x[:2]: x for x in fit.record.diagnostics.side_effects} for fit in fits]
+    for key, first in by_fit[0].items():
+        if not all(key in each for each in by_fit):
+            continue
+        both = [
+            [
+                _on_grid(fit, x.astype(float), thresholds)
+                for x in (each[key].first, each[key].second)
+            ]
+            for fit, each in zip(fits, by_fit, strict=True)
+        ]
+        a, b = (_rubin(curves, normals) for curves in np.stack(both, axis=1))
+        df = min(each.df for each in (first.size, *pooled.sizes.values()))
+        yield SideEffect.of(first.kind, first.name, a, b, replace(first.size, df=df))
 
 
 def _variances(curves: Array) -> tuple[Array, Array]:
@@ -236,13 +262,16 @@ def _common_thresholds(fits: Sequence[Result]) -> Array:
     ]
 
 
-def _on_grid(fit: Result, name: Any, thresholds: Array) -> Array:
-    """A fit's estimate above its draws, at other thresholds.
+def _curves(fit: Result, name: Any) -> Array:
+    return np.vstack([fit.estimates[_key(fit, name)], fit.draws[_key(fit, name)]])
+
+
+def _on_grid(fit: Result, curves: Array, thresholds: Array) -> Array:
+    """An estimate above its draws, from a fit's thresholds to others.
 
     A distribution function is flat where the sample has no value. Across values that a fine grid
     has skipped, it is taken to rise evenly with them.
     """
-    curves = np.vstack([fit.estimates[_key(fit, name)], fit.draws[_key(fit, name)]])
     if np.array_equal(thresholds, fit.thresholds):
         return curves
     observed = fit.record.structure.observed

@@ -226,16 +226,19 @@ class GapBand(Band):
         return Pieces(np.append(values, values[-1] + usual_step(grid)), *self.at(values))
 
 
+def gap_critical_value(gap: Gap, level: float) -> float:
+    drawn = monte_carlo_critical_value(gap.same_threshold_maxima.max(axis=0), level)
+    least = -special.ndtri((1 - level) / 2) if gap.is_paired else 0  # as in `direct_p_value`
+    return float(max(drawn, least))
+
+
 def gap_band(problem: Problem, name: str, level: float, cdf: Mapping[Any, Band]) -> GapBand:
     """The band of F_a - F_b. It leaves out zero in its span if "zero" is rejected."""
     gap, thresholds = problem.gaps[name], problem.thresholds
     deciding = gap.deciding
     if not deciding.size:  # then the band holds at every threshold
         gap = problem.whole_gaps[name]
-    critical_value = monte_carlo_critical_value(gap.same_threshold_maxima.max(axis=0), level)
-    if gap.is_paired:  # as in `direct_p_value`
-        critical_value = max(critical_value, -special.ndtri((1 - level) / 2))
-    lowest, highest = gap.score_band(critical_value)
+    lowest, highest = gap.score_band(gap_critical_value(gap, level))
     # The estimate is that of the two functions as they are shown, which shaping may have moved.
     shown_a, shown_b = (cdf[key].estimate(thresholds) for key in problem.contrasts[name])
     a, b = carry_forward(shown_a), carry_forward(shown_b)

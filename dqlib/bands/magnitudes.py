@@ -4,7 +4,7 @@ The numbers come from the draws and not from the bands, and so are the same unde
 inference. `quantities` has the mechanism of their intervals.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -33,9 +33,18 @@ EVEN = 0.5
 class EffectSize:
     """One number of one effect, with an interval and a test of its own."""
 
-    intervals: Intervals  # of that one number
-    standard_error: float
+    intervals_at: Callable[[float], Intervals]  # of that one number, by a normal's critical value
+    critical_value: float
+    moves: Array  # of its draws
     p_value: float
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        return self.intervals_at(self.critical_value)
+
+    @property
+    def standard_error(self) -> float:
+        return float(self.moves.std(ddof=1))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +53,7 @@ class Magnitudes:
 
     problem: Problem
     level: float
-    bands: JointBands
+    bands: Callable[[], JointBands]  # only `shares` needs them, and they take time
 
     @property
     def usual_ranges(self) -> list[Range]:
@@ -74,24 +83,29 @@ class Magnitudes:
 
     def superiority_size(self, name: str) -> EffectSize:
         size = self._alone(self._superiorities[name])
-        return replace(size, intervals=_as_chance(size.intervals))
+        return replace(size, intervals_at=lambda value: _as_chance(size.intervals_at(value)))
 
-    def share_size(self, name: str, place: int, critical: float | None = None) -> EffectSize:
+    def share_size(self, name: str, place: int) -> EffectSize:
         """The difference in the share at or below the threshold at `place`: a score interval."""
         (a, b), gap = self.pair(name), self.problem.whole_gaps[name]
         inflation = max(a.inflation, b.inflation)
-        bound = inflation * t_critical_value(critical or self._critical_value, gap.df)
         estimate = without_rounding(a.cdf[[place]] - b.cdf[[place]])
-        lower, upper = gap.score_interval(place + 1, bound)
-        t = abs(gap.same_threshold_t[place + 1]) / inflation
-        return EffectSize(
-            intervals=Intervals(
+
+        def intervals_at(critical_value: float) -> Intervals:
+            bound = inflation * t_critical_value(critical_value, gap.df)
+            lower, upper = gap.score_interval(place + 1, bound)
+            return Intervals(
                 estimate=estimate,
                 lower=np.minimum(without_rounding(lower), estimate),
                 upper=np.maximum(without_rounding(upper), estimate),
                 rounding=np.zeros(1),
-            ),
-            standard_error=float(np.std(a.deviations[:, place] - b.deviations[:, place], ddof=1)),
+            )
+
+        t = abs(gap.same_threshold_t[place + 1]) / inflation
+        return EffectSize(
+            intervals_at=intervals_at,
+            critical_value=self._critical_value,
+            moves=a.deviations[:, place] - b.deviations[:, place],
             p_value=float(2 * special.stdtr(gap.df, -t)),
         )
 
@@ -109,8 +123,8 @@ class Magnitudes:
         share = self.share_size(name, place)
         return replace(
             share,
-            intervals=_scaled(share.intervals, -step),
-            standard_error=step * share.standard_error,
+            intervals_at=lambda value: _scaled(share.intervals_at(value), -step),
+            moves=-step * share.moves,
         )
 
     @property
@@ -119,8 +133,9 @@ class Magnitudes:
 
     def _alone(self, quantity: Quantities) -> EffectSize:
         return EffectSize(
-            intervals=quantity.intervals(self._critical_value),
-            standard_error=float(quantity.standard_error[0]),
+            intervals_at=quantity.intervals,
+            critical_value=self._critical_value,
+            moves=quantity.moves[:, 0],
             p_value=float(quantity.p_values[0]),
         )
 
@@ -137,16 +152,14 @@ class Magnitudes:
 
     def shares_above(self, place: int) -> dict[str, Intervals]:
         """Each effect on the share above the threshold at `place`, as arrays of one number."""
-        pairs = {name: self.pair(name) for name in self.problem.contrasts}
-        noises = [a.deviations[:, [place]] - b.deviations[:, [place]] for a, b in pairs.values()]
-        critical = Family(noises).critical_value(self.level) if noises else None
-        return {
-            name: _scaled(self.share_size(name, place, critical).intervals, -1) for name in pairs
-        }
+        sizes = {name: self.share_size(name, place) for name in self.problem.contrasts}
+        moves = [each.moves[:, None] for each in sizes.values()]
+        critical = Family(moves).critical_value(self.level) if moves else np.nan
+        return {name: _scaled(each.intervals_at(critical), -1) for name, each in sizes.items()}
 
     def shares(self, categories: int = 0) -> Shares:
         return shares_of_values(
-            self.problem, self.bands, self.drawn, level=self.level, categories=categories
+            self.problem, self.bands(), self.drawn, level=self.level, categories=categories
         )
 
     def heterogeneity(

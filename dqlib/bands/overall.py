@@ -15,9 +15,9 @@ from scipy import special
 
 from dqlib.bands import binned
 from dqlib.bands.binned import WHOLE, Range, trimmed
-from dqlib.bands.hypotheses import Decision, direct_p_value
+from dqlib.bands.hypotheses import Decision, direct_p_value, gap_critical_value
 from dqlib.bands.magnitudes import EVEN, Magnitudes, highest_known
-from dqlib.bands.precision import Gap, Precision
+from dqlib.bands.precision import Gap, Precision, t_critical_value
 from dqlib.bands.quantities import Drawn, Quantities
 from dqlib.bands.steps import TOLERANCE, Array
 
@@ -32,6 +32,7 @@ class Evidence(NamedTuple):
     p_value: float  # on its own
     sign: int  # 1 if the first side is higher or more spread out, -1 if the second; 0 if unsigned
     draws: Array  # how extreme each draw is
+    sides: Array  # as in `Verdict`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,13 @@ class Verdict:
     significant: Mapping[Statistic, int]
     #: The value at which the mean was cut off, if the estimates do not reach the highest.
     cap: float
+    #: For each statistic, the side of zero on which its own interval lies, or 0 if that holds zero.
+    #: The direct test's is a band, and so has a side at each threshold.
+    sides: Mapping[Statistic, Array]
+
+    def holds_in(self, other: "Verdict") -> bool:
+        """Whether the hull of the two intervals of its largest statistic leaves out zero."""
+        return bool(np.any(self.sides[self.largest] * other.sides.get(self.largest, 0) > 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +84,7 @@ class OverallTests:
                 largest=largest,
                 significant={each: some[each].sign for each in some if decisions[each].reject},
                 cap=highest_known(*pairs[name]),
+                sides={statistic: each.sides for statistic, each in some.items()},
             )
         return verdicts
 
@@ -100,7 +109,7 @@ class OverallTests:
             share = self.magnitudes.share_size(name, place)
             sign = -int(np.sign(share.intervals.estimate[0]))
             noise = np.abs(a.deviations[:, place] - b.deviations[:, place])
-            return {"direct": Evidence(share.p_value, sign, noise)}
+            return {"direct": self._of_one_number(share.p_value, sign, noise)}
 
         steps = np.diff(np.minimum(values, highest_known(a, b))) / (np.ptp(values) or 1)
         middle = trimmed(a.cdf, span) + trimmed(b.cdf, span)
@@ -120,22 +129,29 @@ class OverallTests:
         statistics: list[Statistic] = ["mean" if span == WHOLE else "average", "superiority"]
         statistics += ["spread"] if has_spread else []
         found = {
-            statistic: Evidence(float(p_value), int(np.sign(estimate)), np.abs(moves))
+            statistic: self._of_one_number(float(p_value), int(np.sign(estimate)), np.abs(moves))
             for statistic, p_value, estimate, moves in zip(
                 statistics, sums.p_values, sums.estimate, sums.moves.T, strict=True
             )
         }
         gaps = problem.whole_gaps if problem.is_censored else problem.gaps
-        return found | {"direct": _direct(gaps[name])}
+        return found | {"direct": _direct(gaps[name], self.magnitudes.level)}
+
+    def _of_one_number(self, p_value: float, sign: int, draws: Array) -> Evidence:
+        side = sign * Decision.of(p_value, self.magnitudes.level).reject
+        return Evidence(p_value, sign, draws, sides=np.array(side))
 
 
-def _direct(gap: Gap) -> Evidence:
+def _direct(gap: Gap, level: float) -> Evidence:
     """The direct test of no effect. Past every draw, Bonferroni's bound can say more than those."""
     maxima, t = gap.same_threshold_maxima.max(axis=0), np.abs(gap.same_threshold_t).max()
     p_value = direct_p_value(gap, maxima, t, sides=2)
     if p_value < 1.5 / (len(maxima) + 1):
         p_value = min(p_value, 2 * len(gap.deciding) * float(special.stdtr(gap.df, -t)))
-    return Evidence(p_value, 0, maxima)
+    bound = t_critical_value(gap_critical_value(gap, level), gap.df)
+    bound = min(bound, t) if Decision.of(p_value, level).reject else bound
+    sides = np.sign(gap.same_threshold_t) * (np.abs(gap.same_threshold_t) >= bound)
+    return Evidence(p_value, 0, maxima, sides)
 
 
 def _well_followed(precision: Precision) -> int:

@@ -183,10 +183,6 @@ class Quantities:
                 df=min(self.df, other.df),
             )
 
-    @property
-    def standard_error(self) -> Array:
-        return np.asarray(self.moves.std(axis=0, ddof=1))
-
     @cached_property
     def errors(self) -> Array:
         """The standard errors downward and upward, as (2, number).

@@ -1,6 +1,7 @@
 """How far apart the groups' covariates are, before and after any weighting."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from dqlib.checks.overlap import in_words
 from dqlib.checks.terms import Covariate, covariate_of
 from dqlib.designs.base import Layout
 from dqlib.diagnostics import Balance
-from dqlib.sample.rows import Sample
 
 
 class Side(NamedTuple):
@@ -28,13 +28,17 @@ def balances(layout: Layout, final: Mapping[Hashable, Array] | None) -> tuple[Ba
     for first, second in _pairs(layout, final or {}):
         gaps = [gap for each in covariates for gap in _gaps(each, first, second)]
         names = [in_words(sample, side.before > 0) or "the others" for side in (first, second)]
+        names = ["the treated", "the controls"] if layout.compared else names
         found.append(
             Balance(
                 groups=names,
                 covariates=[name for name, _, _ in gaps],
                 before=[before for _, before, _ in gaps],
                 after=[after for _, _, after in gaps] if final else [],
-                sizes=[[_effective(sample, each) for each in side] for side in (first, second)],
+                sizes=[
+                    [replace(sample, weights=each).effective(sample.everyone) for each in side]
+                    for side in (first, second)
+                ],
             )
         )
     return tuple(found)
@@ -81,8 +85,3 @@ def _gaps(covariate: Covariate, first: Side, second: Side) -> Iterator[tuple[str
     before, after = (means[:2] - means[2:]) / np.sqrt(np.maximum(variances.mean(axis=0), 1e-18))
     gaps = sorted(zip(names, before.tolist(), after.tolist(), strict=True))
     yield from gaps[-1:] if len(gaps) == 2 else gaps
-
-
-def _effective(sample: Sample, weights: Array) -> float:
-    """Kish's number of equally weighted observations that would be as informative."""
-    return float(weights.sum() ** 2 / np.sum(weights**2 / sample.counts))

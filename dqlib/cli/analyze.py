@@ -7,7 +7,7 @@ from typing import Any
 
 from dqlib.cli import pages
 from dqlib.cli.execute import execute
-from dqlib.errors import InputError
+from dqlib.errors import InferenceWarning, InputError
 from dqlib.files.ownership import check_replaceable, deliver
 from dqlib.files.publish import staging
 from dqlib.files.shipped import shipped
@@ -27,7 +27,7 @@ def analyze(options: Namespace) -> int:
     out = Path(options.out)
     parameters = _parameters(vars(options))
     # Every mistake shows here, before a kernel starts. The notebook repeats the warnings.
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore", category=InferenceWarning):
         parameters["columns"] = _rehearse(parameters)
     targets = [out / name for name in sorted([*PAGES, *outputs.NAMES])]
     if any(target.exists() and target.samefile(options.file) for target in targets):

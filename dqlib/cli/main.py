@@ -180,7 +180,8 @@ def _question(add: Add) -> None:
     add(
         "--analysis",
         help="quantiles, quantile_effect, decompose, shift_effect, complier_effect, did_effect, "
-        "discontinuity_effect or duration_effect (default: what the other options call for)",
+        "staggered_effect, discontinuity_effect or duration_effect (default: what the other "
+        "options call for)",
     )
 
 
@@ -193,10 +194,15 @@ def _strategies(add: Add) -> None:
         metavar="VALUE",
         help="the treated group, or side of the cutoff: above (default), below",
     )
+    add(
+        "--adopted", metavar="A", help="staggered adoption, with --period: the first treated period"
+    )
+    add("--controls", help="of staggered adoption: never (default) or not_yet")
     add("--running", metavar="X", help="a discontinuity in this score; fuzzy with --treatment")
     add("--cutoff", help="the score or the date at which the assignment changes")
-    add("--bandwidth", help="how far from the cutoff rows are used; for dates, in days")
+    add("--bandwidth", help="how far from the cutoff rows are used (default: chosen from the data)")
     add("--event", metavar="E", help="censored durations: 1 where the spell ended, and else 0")
+    add("--entry", metavar="START", help="the time after which a row is at risk")
     add("--ended", metavar="VALUE,...", help="the values of --event that mean ended (default: 1)")
 
 
@@ -220,7 +226,11 @@ def _design(add: Add) -> None:
 
 
 def _inference(add: Add) -> None:
-    add("--inference", help="paper (default: the published method) or refined (for new work)")
+    add(
+        "--inference",
+        help="paper (the published method; the default but with --adopted) or refined",
+    )
+    add("--adjustment", help="for covariates: regression (default) or doubly_robust")
     add("--model", help="logit (default), probit, cloglog, cauchit, linear, poisson_link, poisson")
     add("--level", type=float, help="default: 0.95")
     add("--quantile-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="default: 0.05 0.95")

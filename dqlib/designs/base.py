@@ -10,7 +10,7 @@ import pandas as pd
 
 from dqlib.bands.hypotheses import Decision
 from dqlib.bands.steps import Array
-from dqlib.diagnostics import Diagnostics
+from dqlib.diagnostics import Diagnostics, SideEffect
 from dqlib.estimators.interface import Combine, Estimates
 from dqlib.estimators.local_quadratic import Window
 from dqlib.estimators.patterns import Cell
@@ -46,6 +46,10 @@ class Layout:
     subgroups: Mapping[Hashable, tuple[str, str]] = field(default_factory=dict)
     #: The cells whose overlap with their targets is checked, if not each of the `cells`.
     compared: Sequence[Cell] = ()
+    #: The curves whose draws are stored, if `combine` makes more than the distributions; and the
+    #: most thresholds of a default grid, if very many cells make each one costly.
+    n_curves: int = 0
+    most_thresholds: int | None = None
     window: Window | None = None  # the rows' places around a cutoff
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
@@ -94,6 +98,9 @@ class Fitted:
     #: Fits another design with the same data, method and options, and tests it for no effect. It
     #: raises `InputError` if that gives no verdict. It is None within such a fit.
     placebo: Callable[["Design"], Decision] | None
+    #: The information in some rows, for a `SideEffect` on them; and the joint test of such effects.
+    size_of: Callable[[Array], Size]
+    test: Callable[[Sequence[SideEffect]], Decision]
 
 
 @dataclass(frozen=True, kw_only=True)

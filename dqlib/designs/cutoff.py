@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,11 @@ from dqlib.choices import SIDES, BandwidthOption, Column, CutoffOption, Side
 from dqlib.designs import estimates
 from dqlib.designs.base import Design, Fitted, Layout, Need, Settled
 from dqlib.designs.running_plot import BinnedSample
+from dqlib.designs.scores import check_heap, on_a_given_bandwidth, on_the_choice, scores_of
 from dqlib.designs.wald import check_first_stage, complier_cells, wald_ratios
 from dqlib.diagnostics import Diagnostics
 from dqlib.errors import InputError, check_choice
+from dqlib.estimators.bandwidth import chosen_bandwidth
 from dqlib.estimators.interface import Combine
 from dqlib.estimators.local_quadratic import TERMS, Window
 from dqlib.estimators.patterns import Cell
@@ -43,7 +45,7 @@ class Cutoff(Design):
 
     running: Column
     cutoff: CutoffOption
-    bandwidth: BandwidthOption
+    bandwidth: BandwidthOption = None
     treated: Side = "above"
     treatment: Column | None = None
     # These follow from the data.
@@ -54,6 +56,8 @@ class Cutoff(Design):
         check_choice("treated", self.treated, SIDES)
         if times.moment(self.cutoff) is None and times.length(self.cutoff) is None:
             _check_number("cutoff", self.cutoff)
+        if self.bandwidth is None:
+            return
         if times.length(self.bandwidth) is None:
             _check_number("bandwidth", self.bandwidth)
         if self.width <= 0:
@@ -108,7 +112,7 @@ class Cutoff(Design):
             settled = replace(settled, cutoff=cutoff, stored_cutoff=_as_stored(cutoff, scores))
         offsets = np.full(len(column), np.nan)
         offsets[is_known] = settled.offsets(column[is_known])
-        settled = replace(settled, bandwidth=self.width)
+        settled, on_scores = _with_bandwidth(settled, request, offsets)
         distance = offsets / settled.width
         outside = np.abs(distance) > 1 - TOLERANCE
         # A wrong cutoff would leave no sample, so the table is checked before its sample is.
@@ -124,7 +128,9 @@ class Cutoff(Design):
                 settled, treatment=taken.name, states=(str(taken.other(yes)), str(yes))
             )
             guessed = [_guessed_treatment(settled)] if sure is None else []
-        return Settled(settled, request, Diagnostics.noting(guessed), sides=[side.where(is_known)])
+        return Settled(
+            settled, request, Diagnostics.noting(guessed) + on_scores, sides=[side.where(is_known)]
+        )
 
     def lay_out(self, sample: Sample) -> Layout:
         distance = self.offsets(sample.others["running"]) / self.width
@@ -246,6 +252,33 @@ class Cutoff(Design):
             f"(Frandsen, Frölich and Melly 2012), by {fits}.",
             references=[FRANDSEN],
         )
+
+
+SomeCutoff = TypeVar("SomeCutoff", bound=Cutoff)
+
+
+def _with_bandwidth(
+    design: SomeCutoff, request: Request, offsets: Array
+) -> tuple[SomeCutoff, Diagnostics]:
+    """The design with its bandwidth as a number, and what all the table's scores say of it."""
+    try:
+        sample = request.sample
+        taken = None if design.treatment is None else sample.two_valued("treatment").codes == 1
+        if len(np.unique(offsets[sample.rows] < 0)) < 2:
+            span = _span(sample.others["running"])
+            raise InputError(f"All rows lie on one side of the cutoff {design.cutoff_text}. {span}")
+    except InputError:
+        if design.bandwidth is None:
+            raise
+        # A fault in the rows that matter will show again. One far from the cutoff does no harm.
+        return replace(design, bandwidth=design.width), Diagnostics()
+    scores = scores_of(sample, offsets[sample.rows], taken)
+    if design.bandwidth is None:
+        width = chosen_bandwidth(scores)
+        notes = on_the_choice(scores, width)
+    else:
+        width, notes = design.width, on_a_given_bandwidth(scores, design.width)
+    return replace(design, bandwidth=width), Diagnostics.noting(notes) + check_heap(scores)
 
 
 def _check_number(name: str, value: object) -> None:

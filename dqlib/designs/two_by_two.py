@@ -9,12 +9,12 @@ import numpy as np
 
 from dqlib.bands.steps import Array
 from dqlib.choices import LINK_NAMES, Column, LinkName
-from dqlib.designs import estimates
+from dqlib.designs import trends
 from dqlib.designs.base import Design, Distribution, Fitted, Layout, Need, Settled
+from dqlib.designs.trends import EFFECT, ROTH, STATES, Comparison, Mixture
 from dqlib.diagnostics import Diagnostics, Finding
-from dqlib.errors import InputError, check_choice, digits, listing
-from dqlib.estimators.interface import Combine, Estimates
-from dqlib.estimators.parallel_trends import HALF, MANY_ROWS, Counterfactual
+from dqlib.errors import InputError, check_choice, listing
+from dqlib.estimators.interface import Combine
 from dqlib.estimators.patterns import Cell
 from dqlib.notes import Note
 from dqlib.sample import directions
@@ -23,17 +23,9 @@ from dqlib.sample.times import spelled
 from dqlib.words.phrases import p_text
 from dqlib.words.vocabulary import MethodWords, Vocabulary, Words
 
-EFFECT = "treated - untreated"
-ROTH = (
-    "Roth, J. and P. H. C. Sant'Anna (2023). When is parallel trends sensitive to functional "
-    "form? Econometrica 91(2), 737–747."
-)
 #: The linear link is warned of if it strays so far, even where chance could explain that.
 FAR = 0.05
-STAGGERED = (
-    "Staggered adoption is out of scope. To compare one cohort with the never treated, give each "
-    "unit its cohort in all periods, and choose those two with subset=."
-)
+STAGGERED = "If units are first treated in different periods, use staggered_effect."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,60 +132,29 @@ class TwoByTwo(Design):
     def lay_out(self, sample: Sample) -> Layout:
         arms = _cells(self, sample)
         *untreated, treated = arms
+        rows = list(arms.values())
+        # With covariates, the controls of each period are moved to the treated of that period.
+        targets = [*rows[2:], None, None] if sample.model_matrix else [None] * 4
         return Layout(
             sample=replace(sample, arms=arms),
-            cells={name: Cell(rows) for name, rows in arms.items()},
+            cells={name: Cell(arms[name], each) for name, each in zip(arms, targets, strict=True)},
             combined={
                 "untreated": Distribution(cells=untreated),
                 "treated": Distribution(cells=[treated]),
             },
             contrasts={EFFECT: ("treated", "untreated")},
+            compared=[Cell(rows[0] | rows[1], target=rows[2] | rows[3])],
         )
 
     def combine(self, layout: Layout, thresholds: Array) -> Combine:
-        return partial(_with_counterfactual, self._counterfactual(layout, thresholds))
-
-    def _counterfactual(self, layout: Layout, thresholds: Array) -> Counterfactual:
-        sample = layout.sample
-        level, squares = sample.levels(thresholds), sample.weights**2 / sample.counts
-        cells = [np.flatnonzero(cell.rows) for cell in layout.cells.values()]
-        totals = np.array(
-            [np.bincount(level[rows], sample.weights[rows], len(thresholds) + 1) for rows in cells]
-        )
-        sizes = totals.sum(axis=1) ** 2 / [squares[rows].sum() for rows in cells]  # Kish's
-        return Counterfactual.of(self.model, totals, sizes)
+        only = trends.counterfactuals(layout, [Comparison(*layout.cells)], thresholds)
+        return partial(Mixture(only).distributions, self.model)
 
     def review(self, fitted: Fitted) -> Diagnostics:
-        is_linear = self.model == "linear"
-        cause = "No distribution does that, so the trends cannot be parallel on this scale."
-        cause += " Use model='logit', which keeps shares from 0 to 1." if is_linear else ""
-        doubts = Diagnostics.noting(
-            () if is_linear else self._empty_cells(fitted),
-            estimates.too_few_units(fitted.sizes),
-            estimates.on_departure(
-                fitted.drawn, fitted.sizes, cause=cause, most=FAR if is_linear else np.inf
-            ),
-        )
-        return doubts + self._placebo(fitted)
-
-    def _empty_cells(self, fitted: Fitted) -> Iterator[Note]:
-        """A warning if a quantile in the range rests on half a row, beside a cell that has many."""
-        sample = fitted.layout.sample
-        values, _ = sample.distinct
-        counterfactual = self._counterfactual(fitted.layout, values)
-        estimate, counts = counterfactual(counterfactual.observed)[0], counterfactual.counts
-        low, high = fitted.quantile_range
-        matters = np.array([estimate > low, estimate < high]) & (counts.max(axis=1) >= MANY_ROWS)
-        for side, cell, position in np.argwhere((counts < HALF) & matters[:, None])[:1]:
-            scale, value = sample.scale, values[position]
-            beyond = ("at or below", "above")[side]
-            yield Note(
-                "empty-cell",
-                f"No row in {list(sample.by_group())[cell]} has {scale.outcome} "
-                f"{beyond} {scale.label(value) if scale.labels else digits(value)}, "
-                "although other rows often do. The trend cannot be carried over there, and the "
-                "bands do not allow for that. Narrow quantile_range to where the groups overlap.",
-            )
+        most = FAR if self.model == "linear" else np.inf
+        empty = trends.empty_cells(fitted, Comparison(*fitted.layout.cells), self.model)
+        found = Diagnostics.noting(() if self.model == "linear" else empty)
+        return found + trends.review(fitted, self.model, most=most) + self._placebo(fitted)
 
     def _placebo(self, fitted: Fitted) -> Diagnostics:
         """The same design between two periods without the treatment, which should find nothing."""
@@ -207,17 +168,7 @@ class TwoByTwo(Design):
             return Diagnostics(notes=(Note("no-placebo", problem),))
         draws = len(fitted.drawn.cdfs["treated"]) - 1
         evidence = f"from {between}, before the treatment ({p_text(test.p_value, draws)})"
-        note = Note(
-            "placebo",
-            f"A placebo test finds no difference in the groups' trends {evidence}. That does not "
-            "show that they are parallel.",
-        )
-        if test.reject:
-            note = Note(
-                "failed-placebo",
-                f"The placebo test fails: the groups' trends already differed {evidence}. So the "
-                "result may reflect that, and not the treatment.",
-            )
+        note = trends.on_placebo(test.reject, evidence)
         finding = Finding("placebo", f"{between}: p-value", test.p_value, passed=not test.reject)
         return Diagnostics(notes=(note,), findings=(finding,))
 
@@ -225,28 +176,27 @@ class TwoByTwo(Design):
         group, period = say.column(self.group), say.column(self.period)
         treated, control = f"{group} = {self.treated}", f"{group} = {self.control}"
         before, after = (f"{period} = {spelled(each)}" for each in (self.before, self.after))
-        states = {"untreated": "without the treatment", "treated": "with the treatment"}
         return Words(
             title=f"{say.subject} for {say.heading(self.group)} = {self.treated}, by "
             "difference-in-differences",
             model=self.model,
             kind="one is counterfactual",
             scope=f"for {treated} at {after}",
-            headings=states,
-            places=states,
+            adjusted=say.at_equal_covariates,
+            predicted="with the controls reweighted to the covariates of the treated",
+            headings=STATES,
+            places=STATES,
             effects={EFFECT: "with minus without the treatment"},
             definitions={
                 "untreated": "The distribution without the treatment is not observed: it is this "
                 f"group's at {before}, moved as that of {control} moved."
             },
-            assumption="They are causal only under parallel trends: without the treatment, the "
-            "share at or below each value would have changed alike in both groups, on the "
-            f"{self.model} scale. The treatment must have reached only {treated}, and have had no "
-            f"effect yet at {before}.",
+            assumption=f"{trends.parallel_trends(say, self.model, treated)} The treatment must "
+            f"have reached only {treated}, and have had no effect yet at {before}.",
             method=f"{say.grid} for {treated} at {after}, with and without the treatment. The "
             f"second comes from a difference-in-differences at each value, with the {self.model} "
-            f"link, against {control} and {before}. Roth and Sant'Anna (2023) discuss parallel "
-            "trends in distribution functions.",
+            f"link, against {control} and {before} (Roth and Sant'Anna 2023)."
+            f"{trends.reweighting(say, method)}",
             references=[ROTH],
         )
 
@@ -260,12 +210,6 @@ def _cells(design: TwoByTwo, sample: Sample) -> dict[str, Array]:
         for group in (design.control, design.treated)
         for period in (design.before, design.after)
     }
-
-
-def _with_counterfactual(counterfactual: Counterfactual, curves: Estimates) -> Estimates:
-    *untreated, treated = curves.cdfs.values()
-    cdfs = {"untreated": counterfactual(np.stack(untreated)), "treated": treated}
-    return replace(curves, cdfs=cdfs)
 
 
 def _typed(period: Hashable) -> str:
@@ -327,8 +271,8 @@ def _remarks(
             "periods",
             f"Of the {len(periods.keys)} values of {periods.name!r}, "
             f"before={_typed(design.before)} and after={_typed(design.after)} are compared. The "
-            "whole treated group must have begun the treatment between them: "
-            "staggered adoption is out of scope.",
+            "whole treated group must have begun the treatment between them. "
+            f"{STAGGERED}",
         )
     if len(periods.keys) > 2 and not is_ordered:
         yield Note(

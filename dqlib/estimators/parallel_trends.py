@@ -30,19 +30,24 @@ class Counterfactual:
     place on that scale. If it is the control group's, both of that group's cells get half a row on
     each side. If it is the treated group's, it stays: half a row would put a part of a small cell
     beyond each end of its range. Only where the control group clearly moves there do all get one.
+
+    A curved link carries over only the part 1 - 1/n of a trend to a cell of n rows, and so none to
+    a single row. What a cohort loses of it by being smaller than all the treated together is
+    carried over linearly.
     """
 
-    model: str
     observed: Array  # the sample's shares, as (cell, 1, threshold)
     sizes: Array  # in equally weighted rows, as (cell, 1, 1)
+    linear_part: float
 
     @classmethod
-    def of(cls, model: str, totals: Array, sizes: Array) -> "Counterfactual":
-        """From the sample's weights by (cell, level), and the size of each cell."""
+    def of(cls, *, totals: Array, sizes: Array, together: float = 0) -> "Counterfactual":
+        """From the sample's weights by (cell, level), each cell's size, and that of all cohorts."""
+        own = sizes[TREATED_BEFORE]
         return cls(
-            model=model,
             observed=shares_of(totals[:TREATED_AFTER, :, None]),
             sizes=sizes[:TREATED_AFTER, None, None],
+            linear_part=1 / own - 1 / max(own, together),
         )
 
     @property
@@ -50,23 +55,25 @@ class Counterfactual:
         """The sample's rows at or below each threshold, and those above: (2, cell, threshold)."""
         return np.asarray(self.sizes * [self.observed, 1 - self.observed])[:, :, 0]
 
-    def __call__(self, shares: Array) -> Array:
-        if self.model == "linear":
+    def __call__(self, shares: Array, model: str) -> Array:
+        if model == "linear":
             return _moved(shares)
         is_empty = self.counts < HALF
         shares = shares[:TREATED_AFTER]
         least = HALF / (self.sizes + 1)
         inside = np.clip(shares, least, 1 - least)  # a draw can empty a cell that the sample fills
-        smoothed = (self.sizes * shares + HALF) / (self.sizes + 1)
+        smoothed = (self.sizes * shares.clip(0, 1) + HALF) / (self.sizes + 1)
         is_entered = (is_empty[:, TREATED_BEFORE] & self._controls_enter).any(axis=0)
+        is_entered &= self.linear_part < 1 / MANY_ROWS  # half a row would be much of such a cohort
         lacks_controls = is_empty[:, CONTROLS].any(axis=(0, 1))
         inside[CONTROLS] = np.where(lacks_controls, smoothed[CONTROLS], inside[CONTROLS])
         inside = np.where(is_entered, smoothed, inside)
-        link = LINKS[self.model]
+        link = LINKS[model]
         # A control group that is wholly on one side in both periods shows no trend at all.
         is_still = is_empty[:, CONTROLS].all(axis=1).any(axis=0)
         is_still |= is_empty[:, TREATED_BEFORE].any(axis=0) & ~is_entered
-        return np.where(is_still, shares[TREATED_BEFORE], link.mean(_moved(link.inverse(inside))))
+        moved = np.where(is_still, shares[TREATED_BEFORE], link.mean(_moved(link.inverse(inside))))
+        return moved + self.linear_part * (shares[CONTROL_AFTER] - shares[CONTROL_BEFORE])
 
     @property
     def _controls_enter(self) -> Array:

@@ -21,6 +21,7 @@ from dqlib.estimators.patterns import Cell, ModelMatrix, Patterns
 from dqlib.limits import MAX_WORKING
 from dqlib.methods.base import CellModel, DrawPolicy, Method, Setup
 from dqlib.methods.overlapping import published, with_overlap
+from dqlib.methods.shares import Shares
 from dqlib.notes import Note
 from dqlib.options import Options
 from dqlib.resampling.bootstrap import Bootstrap
@@ -36,6 +37,12 @@ REFERENCES = (
     "some regressors are not always observed. Journal of the American Statistical Association "
     "89(427), 846–866.",
 )
+
+
+def for_trends(covariates: CovariatesOption = None, overlap: Overlap = "raise") -> Method:
+    """The method of a design that takes differences between its cells."""
+    weighting = DoublyRobust(covariates=covariates, overlap=overlap, for_differences=True)
+    return Shares(for_differences=True) if covariates is None else weighting
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,6 @@ can be dealt to those three by name, and gathered from them again.
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
@@ -19,13 +18,14 @@ from dqlib.designs.cutoff import Cutoff
 from dqlib.designs.decomposition import Decomposition
 from dqlib.designs.groups import Groups, OneSample
 from dqlib.designs.shift import Shift
+from dqlib.designs.staggered import Staggered
 from dqlib.designs.two_by_two import TwoByTwo
 from dqlib.fit import Analysis, prepare
 from dqlib.methods.base import Method
+from dqlib.methods.doubly_robust import DoublyRobust, for_trends
 from dqlib.methods.kaplan_meier import KaplanMeier
 from dqlib.methods.local_quadratic import LocalQuadratic
 from dqlib.methods.regression import Regression, adjusted_for
-from dqlib.methods.shares import Shares
 from dqlib.options import Options
 from dqlib.record import Origin
 
@@ -46,7 +46,8 @@ ANALYSES = {
         Offer(dq.decompose, Decomposition, adjusted_for),
         Offer(dq.shift_effect, Shift, Regression),
         Offer(dq.complier_effect, Compliers, adjusted_for),
-        Offer(dq.did_effect, TwoByTwo, partial(Shares, for_differences=True)),
+        Offer(dq.did_effect, TwoByTwo, for_trends),
+        Offer(dq.staggered_effect, Staggered, for_trends),
         Offer(dq.discontinuity_effect, Cutoff, LocalQuadratic),
         Offer(dq.duration_effect, Groups, KaplanMeier),
     )
@@ -89,4 +90,6 @@ def name_of(origin: Origin) -> str:
 def arguments_of(origin: Origin) -> dict[str, Any]:
     parts = origin.design, origin.method, origin.options
     given = {each.name: getattr(part, each.name) for part in parts for each in fields(part)}
+    if isinstance(origin.method, DoublyRobust):
+        given["adjustment"] = "doubly_robust"
     return {"outcome": origin.outcome, **given}

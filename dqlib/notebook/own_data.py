@@ -30,6 +30,7 @@ IN_TEMPLATE = {"treatment": "group"}
 SPECIFIC = {IN_TEMPLATE.get(name, name) for each in ANALYSES for name in own_parameters(each)}
 #: Which analysis a parameter calls for; the first that is given decides.
 CLUES = {
+    "adopted": "staggered_effect",
     "period": "did_effect",
     "running": "discontinuity_effect",
     "cutoff": "discontinuity_effect",
@@ -42,11 +43,11 @@ CLUES = {
 #: The parameters that say what is compared. The others are options.
 QUESTION = (
     *("outcome", "group", "treatment", "instrument", "covariates", "reference", "shift"),
-    *("period", "running", "event"),
+    *("period", "running", "event", "adopted"),
 )
 #: Parameters that name a column or a group, and so stay as they were typed.
 DESIGN = ("weights", "frequencies", "strata", "cluster")
-ROLES = ("outcome", "group", "instrument", "by", "period", "running", "event")
+ROLES = ("outcome", "group", "instrument", "by", "period", "running", "event", "entry", "adopted")
 COLUMNS = (*ROLES, *DESIGN, "replicates")
 NAMES = (*COLUMNS, "baseline", "reference", "over", "treated", "before", "after")
 #: Copies of the first template look up each of these among their variables, so none can be added.
@@ -61,7 +62,7 @@ FURTHER += ["frequencies", "lonely"]
 #: its own called `treated` or `period`.
 STRATEGIES = ["period", "treated", "before", "after", "running", "cutoff", "bandwidth", "event"]
 #: And so do these, which came later still.
-EXTENSIONS = ["ended", "overwrite"]
+EXTENSIONS = ["ended", "entry", "adjustment", "adopted", "controls", "overwrite"]
 READING = ("encoding", "delimiter", "decimal", "header", "table", "labels")
 SELECTING = ("missing", "skip", "columns", "recode", "order")
 

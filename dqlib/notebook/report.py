@@ -14,8 +14,8 @@ from dqlib.notebook import as_value, blocks, own_data, script
 from dqlib.notebook.analyses import arguments_of, name_of
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import print_options, print_table, write_outputs
-from dqlib.notes import CAUTION, DOUBT, warn, with_severity
-from dqlib.report import describe, methods, overlap, tables, verdict
+from dqlib.notes import CAUTION, DOUBT, with_severity
+from dqlib.report import describe, events, methods, overlap, tables, verdict
 from dqlib.result import BAND_OPTIONS, Result
 from dqlib.sample import columns
 from dqlib.words.phrases import paragraph, paragraphs
@@ -25,8 +25,10 @@ ON_CHECKS = {
     "people like them as it is overall. The check fails if many people have few, or none.",
     "model": "The correction is how far a model with more curves and interactions would move a "
     "share. The check fails if that is both significant and large beside the standard error.",
-    "placebo": "The analysis is repeated between two periods before the treatment. The check fails "
+    "placebo": "The analysis is repeated between periods before the treatment. The check fails "
     "if it finds a difference there.",
+    "heap": "The rows in two narrow windows at the cutoff are counted. The check fails if one "
+    "holds significantly more, as it would if people could choose their side.",
     "first stage": "It is the difference that the instrument or the cutoff makes to the share "
     "treated. The check fails if that is less than about three standard errors, or if a cutoff's "
     "treated side has the smaller share.",
@@ -61,8 +63,8 @@ class Log:
         self.warnings = [
             each.message.args[0] for each in caught if isinstance(each.message, InferenceWarning)
         ]
-        for message in self.warnings:
-            warn(message)
+        for each in caught:
+            warnings.warn(each.message, stacklevel=2)
         self._lines = script.reading_lines(file if has_file else None, options)
         self._data = own_data.put_in_order(table, outcome, in_memory or None)
         for name in in_memory:
@@ -128,6 +130,10 @@ class Report:
         figure = self._fit.plot(unit=self._unit, labels=self._labels, **print_options(subject))
         display(blocks.heading("A table and a figure for print"), print_table(subject))
         display(blocks.picture(figure, f"{subject.title}, for print"))
+        if self._fit.record.diagnostics.beside("event"):
+            figure = self._fit.plot(panels="events", unit=self._unit, labels=self._labels)
+            display(blocks.heading("Event study"), blocks.picture(figure, "The event study"))
+            display(blocks.table(events.as_drawn(subject).set_index("event_time"), "event time"))
         if subject.is_binary:  # its one share says it all
             return
         shown = {

@@ -11,7 +11,7 @@ from dqlib.bands.steps import TOLERANCE, Array
 from dqlib.choices import Resampling
 from dqlib.inferences import Inferences
 from dqlib.notes import Note
-from dqlib.record import Provenance, Structure
+from dqlib.record import Provenance, Record, Structure
 from dqlib.sample.sampling import UNEQUAL, Size
 from dqlib.sample.thresholds import ROUNDING
 
@@ -47,9 +47,10 @@ CAUSES: dict[Resampling | None, str] = {
 OTHER_CAUSE = "The refits are unstable. Use fewer covariates, or look for outlying weights."
 
 
-def cautions(inferences: Inferences, provenance: Provenance) -> list[Note]:
+def cautions(inferences: Inferences, record: Record) -> list[Note]:
     """Every reason to distrust these bands."""
     problem, bands, structure = inferences.problem, inferences.bands, inferences.structure
+    provenance = record.provenance
     small: Iterator[Note]
     if inferences.options.inference == "paper":
         small = chain(
@@ -62,6 +63,7 @@ def cautions(inferences: Inferences, provenance: Provenance) -> list[Note]:
         small = _very_few_clusters(structure, provenance)
     return [
         *_off_centre(problem, provenance.bootstrap),
+        *islice(_rests_on_the_scale(inferences, record), 1),
         *islice(_thin_model(structure, provenance), 1),
         *islice(small, 1),
         *_short_grid(problem, structure),
@@ -131,6 +133,22 @@ def _offsets(estimate: Array, draws: Array) -> Array:
         gaps[judged], errors, out=np.zeros_like(errors), where=errors > 1e-9
     )
     return offsets
+
+
+def _rests_on_the_scale(inferences: Inferences, record: Record) -> Iterator[Note]:
+    """A significant difference-in-differences should stand under the logit and the linear link."""
+    for other in record.diagnostics.beside("scale"):
+        (verdict,) = inferences.overall.verdicts.values()
+        if not verdict.decision.reject or record.diagnostics.has("no-verdict"):
+            return
+        if not verdict.holds_in(inferences.beside([other]).overall.verdicts[other.name]):
+            yield Note(
+                "scale",
+                "The finding depends on the scale of the parallel trends: with "
+                f"model={other.name!r} its strongest evidence is not significant in the same "
+                "direction. Trends that are parallel on one scale look like an effect on another. "
+                "Report both, or give a reason for the scale that you chose.",
+            )
 
 
 def _thin_model(structure: Structure, provenance: Provenance) -> Iterator[Note]:

@@ -127,6 +127,7 @@ def _context(subject: Subject, names: list[str]) -> str:
         subject.categories,
         f"The estimates are weighted by {subject.names.in_sentence(weights)}." if weights else "",
         subject.definitions(keys),
+        *(note for note in subject.record.diagnostics.remarks if note.code == "cohorts-left-out"),
         subject.adjustment_note if any(map(subject.is_adjusted, keys)) else "",
         "" if subject.no_verdict else size.unidentified(subject, dict.fromkeys(keys)),
     )

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -215,3 +216,21 @@ def draw_signs(ax: Axes, places: Any, marker: str, *, height: float) -> None:
     style: dict[str, Any] = {"color": "0.35", "markersize": points(5), "gid": "sign"}
     if len(places):
         ax.plot(places, [height] * len(places), marker, transform=ax.get_xaxis_transform(), **style)
+
+
+def draw_events(study: pd.DataFrame, ax: Axes, *, no_effect: float, marks: bool) -> None:
+    """A bar for each event time. One that few clusters hold may run off the panel."""
+    ends = study[["estimate", "lower", "upper"]].to_numpy().T - no_effect
+    lengths = ends[2] - ends[1]
+    usual = ends[:, lengths <= 3 * np.nanmedian(np.append(lengths, 0))]
+    shown = np.concatenate([[0], ends[0], usual.ravel()])
+    view = shown.min() - 0.1 * np.ptp(shown), shown.max() + 0.1 * np.ptp(shown)
+    times = study["event_time"].to_numpy(dtype=float)
+    band = Pieces(np.append(times, times[-1] + 1), ends[0], *np.nan_to_num(ends[1:].clip(*view)))
+    draw_bars(band, ax, marks=marks)
+    draw_signs(ax, times[ends[2] > view[1]], "^", height=0.97)
+    draw_signs(ax, times[ends[1] < view[0]], "v", height=0.03)
+    draw_zero(ax, view if np.ptp(shown) else (-1, 1))
+    ax.axvline(-0.5, color="0.3", linewidth=0.7, linestyle="--")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    ax.set_xlabel("Periods since the treatment began")

@@ -23,6 +23,7 @@ from dqlib.errors import InputError, check_choice
 from dqlib.names import resolve
 from dqlib.report import effect_plots
 from dqlib.report.effect_plots import BAND_COLOR, CLEAR_BAND_COLOR, CLEAR_COLOR, Limits, view_of
+from dqlib.report.events import as_drawn
 from dqlib.report.fonts import find_fonts
 from dqlib.report.overlap import balance_marks, draw_balance
 from dqlib.report.plots import draw_band, group_keys, offsets, runs_of
@@ -51,6 +52,7 @@ OF_EFFECTS = ("cdf_effects", "effects")
 OF_CUTOFF = ("running",)
 #: A fit with covariates has their balance, which is drawn only if it is asked for.
 OF_COVARIATES = ("balance",)
+OF_COHORTS = ("events",)
 #: In inches: a panel's usual width, the least that it needs beside another, and a figure's range.
 USUAL_WIDTH = 5.0
 NARROWEST = 2.7
@@ -107,6 +109,7 @@ def _check_kinds(panels: Any, subject: Subject) -> list[str]:
         *OF_GROUPS,
         *(OF_CUTOFF if subject.record.diagnostics.running_plots else ()),
         *(OF_COVARIATES if subject.record.diagnostics.balances else ()),
+        *(OF_COHORTS if subject.record.diagnostics.beside("event") else ()),
     )
     kinds = [check_choice("panels", each, valid) for each in listed]
     if not subject.contrasts and set(kinds) & set(OF_EFFECTS):
@@ -208,8 +211,9 @@ class Drawing:
             if kind in family
         )
         balances = self.subject.record.diagnostics.balances if "balance" in kinds else ()
+        events = [Panel("events", None)] * ("events" in kinds)
         of_covariates = [Panel("balance", str(number)) for number in range(len(balances))]
-        return [*dict.fromkeys(panels), *self._at_the_cutoff, *of_covariates]
+        return [*dict.fromkeys(panels), *self._at_the_cutoff, *of_covariates, *events]
 
     @property
     def _at_the_cutoff(self) -> list[Panel]:
@@ -319,6 +323,8 @@ class Drawing:
         kind, name = panel
         if kind == "running":
             title, remarks = draw_running(self.subject, str(name), ax)
+        elif kind == "events":
+            title, remarks = "Event study", self._draw_events(ax)
         elif kind == "balance":
             balance = self.subject.record.diagnostics.balances[int(str(name))]
             names = [*map(self.subject.names.column, balance.covariates)]
@@ -429,6 +435,17 @@ class Drawing:
             *([] if self._has("cdf_effects") else self._overall_test(name)),
         ]
 
+    def _draw_events(self, ax: Axes) -> list[str]:
+        subject, study = self.subject, as_drawn(self.subject)
+        is_chance = bool(subject.labels) and not subject.is_binary
+        effect_plots.draw_events(study, ax, no_effect=is_chance / 2, marks=self._marks)
+        what = f"Difference in mean {brief(subject.measure, 40)}"
+        ax.set_ylabel(plain("Superiority less 0.5" if is_chance else what, 32))
+        alone = ["A time that one cluster holds has no interval"] * bool(
+            study["lower"].isna().any()
+        )
+        return ["The intervals hold jointly. Negative times are placebos.", *alone]
+
     def _draw_share_effect(self, ax: Axes, name: str) -> list[str]:
         subject, scale = self.subject, self.subject.scale
         gaps = subject.tests.gap_bands[name]
@@ -527,6 +544,12 @@ class Drawing:
     def _entries(self) -> dict[str, Artist]:
         subject = self.subject
         band = f"{100 * subject.level:g}% confidence {'interval' if subject.is_binary else 'band'}"
+        if self._has("events") and not self._has(*OF_EFFECTS):
+            return {
+                "Estimate": Line2D([], [], color=EFFECT_COLOR, lw=points(1.8)),
+                subject.interval: Patch(color=BAND_COLOR),
+                "Excludes zero": Patch(color=CLEAR_BAND_COLOR),
+            }
         if not self._has(*OF_EFFECTS, *OF_GROUPS, *OF_CUTOFF):
             count = 1 + any(each.after for each in subject.record.diagnostics.balances)
             keys = {name: Line2D([], [], **marks) for name, marks in balance_marks().items()}

@@ -33,7 +33,7 @@ DRAWS: dict[Resampling | None, str] = {
     "replicate-weight": "Gaussian draws with the covariance that the replicate weights give",
 }
 #: The codes of the remarks that belong in the methods paragraph.
-ON_THE_FIT = ("terms", "censored", "late-entry", "bandwidth", "cohorts")
+ON_THE_FIT = ("terms", "censored", "late-entry", "bandwidth", "cohorts", "cohorts-left-out")
 REFINED = 'inference="refined" (on the command line, --inference refined)'
 #: Bands whose lengths differ by less than this share are about as long.
 NOTICEABLE = 0.1

@@ -25,15 +25,18 @@ ROUGH = 0.25
 ROWS_FOR_SKEWNESS = 10
 
 
-def effect_size(inferences: Inferences, what: Any, at: Any) -> pd.DataFrame:
-    sizes = {
+def effect_sizes(inferences: Inferences, what: Any, at: Any) -> dict[str, EffectSize]:
+    return {
         "mean": _mean_sizes,
         "average": _average_sizes,
         "share": _share_sizes,
         "superiority": _superiority_sizes,
     }[check_choice("what", what, QUANTITIES)](inferences, at)
+
+
+def effect_size(inferences: Inferences, what: Any, at: Any) -> pd.DataFrame:
     rows = []
-    for name, size in sizes.items():
+    for name, size in effect_sizes(inferences, what, at).items():
         ((estimate, lower, upper),) = _ends(size.intervals)
         error = np.nan if np.isnan(estimate) else size.standard_error
         rows.append((name, estimate, error, lower, upper, size.p_value))

@@ -25,7 +25,7 @@ MOST_ANSWERS = 20
 #: The highest option of a "tick all that apply" question, whose answers look like "1,2".
 MOST_OPTIONS = 30
 #: The roles whose values are no groups of their own, so that there may be one, or very many.
-ANY_NUMBER = ("period", "event")
+ANY_NUMBER = ("period", "cohort", "event")
 YES_NO = {"no": 0, "yes": 1, "false": 0, "true": 1}
 
 

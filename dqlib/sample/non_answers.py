@@ -250,7 +250,11 @@ def _suspects(column: pd.Series, labels: Mapping[Any, str], frequencies: Array) 
         return _suspect_numbers(column, labels, frequencies)
     code_of = {label: code for code, label in labels.items() if not isinstance(code, str)}
     values = []
-    totals = pd.Series(frequencies).groupby(column.array, observed=False, sort=False).sum()
+    totals = (
+        pd.Series(frequencies)
+        .groupby(column.reset_index(drop=True), observed=False, sort=False)
+        .sum()
+    )
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     for held, rows in (totals.sort_index() if is_category else totals).items():
         if isinstance(held, str):

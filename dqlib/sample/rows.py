@@ -150,6 +150,11 @@ class Sample:
             return int(np.count_nonzero(rows))
         return int(self.counts.sum() if rows is None else self.counts[rows].sum())
 
+    def effective(self, rows: Array) -> float:
+        """Kish's number of equally weighted observations that are as informative as these rows."""
+        weights = self.weights[rows]
+        return float(weights.sum() ** 2 / np.sum(weights**2 / self.counts[rows]))
+
     @cached_property
     def distinct(self) -> tuple[Array, Array]:
         """The outcome's values in order, and each row's position among them."""

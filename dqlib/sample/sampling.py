@@ -20,7 +20,7 @@ from dqlib.errors import InputError, listing, native
 from dqlib.names import fold
 from dqlib.notes import Note
 from dqlib.resampling.bootstrap import Bootstrap
-from dqlib.resampling.jackknife import jackknife
+from dqlib.resampling.jackknife import GROUPS, jackknife
 from dqlib.resampling.replicates import GivenWeights
 from dqlib.resampling.stratified import Dirichlet, RaoWu, Survey
 from dqlib.sample import columns
@@ -66,6 +66,7 @@ class Scheme:
     lonely: Lonely = "raise"
     draws: int
     seed: int | None
+    prefers_jackknife: bool = False  # to its `bootstrap`, if it can delete each cluster in turn
 
     @property
     def name(self) -> Resampling:
@@ -91,6 +92,9 @@ class Scheme:
             )
 
     def reweighting(self, sample: Sample, request: Request) -> Reweighting:
+        if self.prefers_jackknife and request.clusters and _strata(request)[1].sum() <= GROUPS:
+            chosen = replace(self, bootstrap="jackknife", prefers_jackknife=False)
+            return chosen.reweighting(sample, request)
         if not isinstance(self.bootstrap, str):
             given = _given_weights(self.bootstrap, sample, table_rows=len(request.data))
             return Reweighting(given, notes=list(_doubts(given, sample)))
@@ -384,11 +388,11 @@ class Size(Information):
 def measure_groups(sample: Sample, bootstrap: Bootstrap) -> list[tuple[Array, Size]]:
     """The rows and the size of each group that is sampled on its own."""
     return [
-        (rows, _measure(sample, bootstrap, name, rows)) for name, rows in sample.by_group().items()
+        (rows, measure(sample, bootstrap, name, rows)) for name, rows in sample.by_group().items()
     ]
 
 
-def _measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Size:
+def measure(sample: Sample, bootstrap: Bootstrap, name: str, rows: Array) -> Size:
     members = np.flatnonzero(rows)  # quicker to pick by than the mask
     totals = (sample.weights if sample.influence is None else sample.influence)[members]
     if sample.clusters is not None:

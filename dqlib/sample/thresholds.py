@@ -28,24 +28,33 @@ ROUNDING = 1e-6
 
 
 def choose_thresholds(
-    sample: Sample, given: int | Array | None, quantile_range: tuple[float, float], room: int
+    sample: Sample,
+    given: int | Array | None,
+    quantile_range: tuple[float, float],
+    room: int,
+    most: int | None = None,
 ) -> Array:
     """The given values, every value, or quantiles of the groups mixed in equal parts.
 
-    `room` is the number of thresholds that the size limits allow.
+    `room` is the number of thresholds that the size limits allow. If a design gives the `most`
+    that it can afford, a default grid keeps to both.
     """
     values, position = sample.distinct
     if isinstance(given, np.ndarray):
         return _named_thresholds(sample, given, values)
-    count = given or _default_count(sample, room)
-    if len(values) <= (given or max(count + EXTRA, MANY_VALUES)):
+    count, even = given or _default_count(sample, room), values[:0]
+    if len(values) <= (given or max(min(count, most or count) + EXTRA, MANY_VALUES)):
         return values
+    if not given and most and (fewer := max(min(most, room - EXTRA), 20)) < count:
+        # Few quantiles leave wide steps in the tails, which would blur a mean.
+        count = fewer // 2
+        even = values[np.searchsorted(values, np.linspace(values[0], values[-1], count))]
     probabilities = np.arange(1, count + 1) / (count + 1)
     if given is None:  # reach past a range that is wider than the percentiles
         low, high = quantile_range
         extra = [min(low / 4, 0.01), max(1 - (1 - high) / 4, 0.99)]
         probabilities = np.append(probabilities, extra)
-    return np.unique(left_inverse(values, _mixture(sample, position), probabilities))
+    return np.union1d(left_inverse(values, _mixture(sample, position), probabilities), even)
 
 
 def _named_thresholds(sample: Sample, given: Array, values: Array) -> Array:

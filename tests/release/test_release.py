@@ -130,6 +130,9 @@ def test_a_member_takes_the_same_arguments(release, name, then):
     if not then:
         return
     now = surface.signature(getattr(example, attribute))
+    # An argument that was required may gain a default, since no released call leaves it out.
+    required = {parameter[0]: parameter for parameter in then if "_empty" in parameter[2]}
+    now = [[*new[:2], *required.get(new[0], new)[2:]] for new in now]
     positional = [parameter for parameter in then if parameter[1] != "KEYWORD_ONLY"]
     assert now[: len(positional)] == positional
     assert [parameter for parameter in then if parameter not in now] == []

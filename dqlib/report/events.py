@@ -1,0 +1,42 @@
+"""The table of an event study."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dqlib.bands.quantities import Family
+from dqlib.diagnostics import SideEffect
+from dqlib.errors import InputError
+from dqlib.inferences import Inferences
+from dqlib.report.size_tables import effect_sizes
+from dqlib.report.subject import Subject
+
+COLUMNS = ["event_time", "estimate", "lower", "upper", "clusters"]
+
+
+def event_study(
+    inferences: Inferences, events: list[SideEffect], what: Any, at: Any
+) -> pd.DataFrame:
+    """An event time that one cluster holds gets no interval, and so widens no other."""
+    if not events:
+        raise InputError("There is an event study only for a result of staggered_effect.")
+    sizes = effect_sizes(inferences.beside(events), what, at)
+    moves = [sizes[each.name].moves[:, None] for each in events if each.size.units > 1]
+    critical = Family(moves).critical_value(inferences.options.level) if moves else np.nan
+    rows = []
+    for each in events:
+        ends = [np.nan, np.nan]
+        if each.size.units > 1:
+            joint = sizes[each.name].intervals_at(critical)
+            ends = [joint.lower[0], joint.upper[0]]
+        rows.append(
+            (int(each.name), sizes[each.name].intervals.estimate[0], *ends, each.size.units)
+        )
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def as_drawn(subject: Subject) -> pd.DataFrame:
+    """That of the mean; for an ordered answer, that of the superiority."""
+    what = "superiority" if subject.labels and not subject.is_binary else "mean"
+    return event_study(subject.inferences, subject.record.diagnostics.beside("event"), what, None)
