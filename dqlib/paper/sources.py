@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -62,8 +63,7 @@ class Source:
         return (self.address,) if self.address else ADDRESSES
 
     def verify(self, content: bytes, origin: object) -> None:
-        found = hashlib.sha1(b"blob %d\0" % len(content) + content).hexdigest()
-        if found != self.blob_id:
+        if (found := _blob_id(content)) != self.blob_id:
             raise InputError(
                 f"Wrong checksum: {origin} is not the published {self.name} (its Git blob id is "
                 f"{found}, not {self.blob_id}). Replace it with {self.addresses[0]}{self.name}"
@@ -95,6 +95,10 @@ SOURCES = {
         address=ECLS_ADDRESS,
     ),
 }
+
+
+def _blob_id(content: bytes) -> str:
+    return hashlib.sha1(b"blob %d\0" % len(content) + content).hexdigest()
 
 
 def is_offline() -> bool:
@@ -141,7 +145,7 @@ def download(
     for address in addresses:
         url = address + source.name
         try:
-            content = _fetch(url)
+            content = _fetch(url, source.blob_id)
             source.verify(content, url)
         except FetchError as error:
             report(f"{url}: {error}")
@@ -191,6 +195,10 @@ class FetchError(Exception):
     """Why an address gave no file."""
 
 
+class _UnmeasuredError(requests.RequestException):
+    """The checksum is wrong, and with no Content-Length that is the only sign of a cut transfer."""
+
+
 class _Retry(urllib3.Retry):
     """Waits as long as Retry-After asks, in seconds or until a date, if that is soon enough."""
 
@@ -207,7 +215,7 @@ class _Retry(urllib3.Retry):
         return pause
 
 
-def _fetch(url: str) -> bytes:
+def _fetch(url: str, blob_id: str) -> bytes:
     """The body at `url`. Pooch starts a cut transfer again, which urllib3 does not."""
     _reach(url, TIMEOUT[0])
     pooch.get_logger().setLevel("WARNING")  # it would announce the scratch folder
@@ -216,12 +224,14 @@ def _fetch(url: str) -> bytes:
             scratch, "", registry={"file": None}, urls={"file": url}, retry_if_failed=RETRIES
         )
         try:
-            return Path(store.fetch("file", downloader=_get)).read_bytes()
+            return Path(store.fetch("file", downloader=partial(_get, blob_id))).read_bytes()
+        except _UnmeasuredError:
+            raise FetchError("the file was cut before the end, or is another file") from None
         except requests.RequestException:
             raise FetchError("the connection was cut before the end of the file") from None
 
 
-def _get(url: str, file: str, _: pooch.Pooch) -> None:
+def _get(blob_id: str, url: str, file: str, _: pooch.Pooch) -> None:
     """A downloader for Pooch, whose own cannot be told to ask a busy server again."""
     retry = _Retry(
         total=RETRIES,
@@ -250,6 +260,8 @@ def _get(url: str, file: str, _: pooch.Pooch) -> None:
     if not response.ok:
         attempts = f" ({RETRIES + 1} attempts)" if response.status_code in PASSING_STATUSES else ""
         raise FetchError(f"the server answered {response.status_code} {response.reason}{attempts}")
+    if "Content-Length" not in response.headers and _blob_id(response.content) != blob_id:
+        raise _UnmeasuredError
     Path(file).write_bytes(response.content)
 
 

@@ -24,7 +24,7 @@ STATUSES = {
     "shortly": 503,
     "tomorrow": 503,
 }
-BODIES = {"cut": CONTENT[:4], "wrong": b"another file!"}
+BODIES = {"cut": CONTENT[:4], "wrong": b"another file!", "unmeasured-cut": CONTENT[:4]}
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -47,7 +47,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
             "tomorrow": self.date_time_string(time.time() + 86_400),
         }
         self.send_header("Retry-After", asked.get(kind, "soon"))
-        self.send_header("Content-Length", len(CONTENT))
+        if not kind.startswith("unmeasured"):
+            self.send_header("Content-Length", len(CONTENT))
         self.end_headers()
         self.wfile.write(BODIES.get(kind, CONTENT))
 
@@ -118,6 +119,11 @@ def test_passing_troubles_are_tried_again_after_the_pause_asked_for(locate, paus
     assert pauses == [1, 7]
 
 
+def test_a_cut_file_of_no_stated_length_is_tried_again(locate, server):
+    assert locate("unmeasured-cut,unmeasured").read_bytes() == CONTENT
+    assert server.requests.total() == 2
+
+
 def test_a_pause_may_be_asked_for_until_a_date(locate, pauses):
     assert locate("shortly,good").read_bytes() == CONTENT
     (pause,) = pauses
@@ -138,6 +144,7 @@ def test_a_long_pause_is_not_waited_for(locate, server, pauses, kind):
         ("closed", 1, "a pause of more than 15 s (Retry-After: 3600)"),
         ("broken", 3, "answered 503"),
         ("cut", 3, "cut before the end"),
+        ("unmeasured-cut", 3, "cut before the end, or is another file"),
         ("dropped", 3, "cut before the end"),
         ("silent", 0, "did not answer within 0.5 s"),
         ("refused", 0, "no connection to 127.0.0.1"),
