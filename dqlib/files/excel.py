@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -22,6 +23,11 @@ from dqlib.notes import Note, warn
 
 #: In a sheet's XML, the end of a cell that has a formula and no value.
 FORMULA_ALONE = rb"(/(\w+:)?f>|[<:]f [^>]*/>)\s*(<(\w+:)?v ?/>|<v></v>)?\s*</(\w+:)?c>"
+#: openpyxl's warnings about the parts of a workbook that hold no cell's value, and are not read.
+NO_VALUES = (
+    "style|extension|conditional formatting|header or footer|Print area|Defined names|Title is"
+    "|comment|Drawing|chart|image|Unknown type for|invalid dependency"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +38,8 @@ class _Sheet:
 
 
 def read(path: Path, reading: Reading) -> list[Column]:
-    filled = {name: sheet for name, sheet in _sheets(path) if not sheet.grid.empty}
+    sheets = _xlsx_sheets(path) if _is_xlsx(path) else _xls_sheets(path)
+    filled = {sheet.name: sheet for sheet in sheets if not sheet.grid.empty}
     # A sheet of one column beside a real table is a page of notes.
     wide = {name: sheet for name, sheet in filled.items() if min(sheet.grid.shape) > 1}
     sheet = reading.choose_table(wide if wide and reading.table is None else filled, "sheet")
@@ -86,11 +93,13 @@ def _uncalculated(path: Path, sheet: str) -> list[tuple[int, int]]:
         if not any(re.search(suspect, archive.read(name)) for name in parts):
             return []
     pairs = zip(_cells(path, sheet, values=False), _cells(path, sheet, values=True), strict=True)
-    results = {
-        (formula.row, formula.column - 1): "" if result.data_type == "str" else result.value
-        for formula, result in pairs
-        if formula.data_type == "f"
-    }
+    # This is a second reading, and `_xlsx_sheets` has dealt with the same warnings in the first.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        results = {
+            (formula.row, formula.column - 1): "" if result.data_type == "str" else result.value
+            for formula, result in pairs
+            if formula.data_type == "f"
+        }
     all_zero = is_pending and set(results.values()) == {0}
     return [place for place, value in results.items() if value is None or all_zero]
 
@@ -99,10 +108,9 @@ def _cells(path: Path, sheet: str, values: bool) -> Iterator[Any]:
     import openpyxl
 
     content = io.BytesIO(path.read_bytes())
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-        cells = openpyxl.load_workbook(content, read_only=True, data_only=values)[sheet]
-        cells.reset_dimensions()  # programs state them wrongly
-    return chain.from_iterable(cells.iter_rows())
+    cells = openpyxl.load_workbook(content, read_only=True, data_only=values)[sheet]
+    cells.reset_dimensions()  # programs state them wrongly
+    yield from chain.from_iterable(cells.iter_rows())
 
 
 def _describe(uncalculated: list[tuple[int, int]], position: int, below: int) -> str:
@@ -139,42 +147,48 @@ def _fill_merged(grid: np.ndarray, merged: list[tuple[slice, slice]]) -> None:
             area[...] = area[0, 0]
 
 
-def _sheets(path: Path) -> Iterator[tuple[str, _Sheet]]:
-    is_xlsx = _is_xlsx(path)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        warnings.filterwarnings("ignore", "The xlrd engine is deprecated")
-        book, merged = _open_xlsx(path) if is_xlsx else _open_xls(path)
-        engine = "openpyxl" if is_xlsx else "xlrd"
-        grids = pd.read_excel(
-            book, None, header=None, dtype=object, keep_default_na=False, engine=engine
-        )
-    for name, grid in grids.items():
-        areas = [(slice(*area[:2]), slice(*area[2:])) for area in merged.get(name, [])]
-        yield name, _Sheet(name, grid, areas)
-
-
-def _open_xlsx(path: Path) -> tuple[Any, dict[str, list[tuple[int, int, int, int]]]]:
+def _xlsx_sheets(path: Path) -> Iterator[_Sheet]:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
         parts = [name for name in archive.namelist() if "worksheets/" in name]
         has_merged = any(b"mergeCell" in archive.read(name) for name in parts)
-    # The read-only mode needs far less memory, but does not see merged cells.
-    book = openpyxl.load_workbook(
-        io.BytesIO(path.read_bytes()), read_only=not has_merged, data_only=True, keep_links=False
-    )
-    return book, {
-        sheet.title: [
-            (area.min_row - 1, area.max_row, area.min_col - 1, area.max_col)
-            for area in sheet.merged_cells.ranges
-        ]
-        for sheet in (book.worksheets if has_merged else [])
-    }
+    content = io.BytesIO(path.read_bytes())
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        # The read-only mode needs far less memory, but does not see merged cells.
+        book = openpyxl.load_workbook(
+            content, read_only=not has_merged, data_only=True, keep_links=False
+        )
+        grids = pd.read_excel(
+            book, None, header=None, dtype=object, keep_default_na=False, engine="openpyxl"
+        )
+    said = [str(each.message) for each in caught if each.category is UserWarning]
+    if losses := [message for message in said if not re.search(NO_VALUES, message)]:
+        places = f"{len(losses):,} of its places, which count as missing"
+        warn(Note("faulty-column", f"The workbook could not be read in {places}. {losses[0]}"))
+    for name, grid in grids.items():
+        areas = book[name].merged_cells.ranges if has_merged else []
+        merged = [np.s_[a.min_row - 1 : a.max_row, a.min_col - 1 : a.max_col] for a in areas]
+        yield _Sheet(name, grid, merged)
 
 
-def _open_xls(path: Path) -> tuple[Any, dict[str, list[tuple[int, int, int, int]]]]:
+def _xls_sheets(path: Path) -> Iterator[_Sheet]:
+    """By xlrd itself, since pandas is giving up that engine."""
     import xlrd
 
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            with suppress(OverflowError):  # no date, so it stays a number
+                moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+                return moment.time() if 0 <= cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value % 1 == 0:
+            return int(cell.value)
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
     book = xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO())
-    return book, {sheet.name: sheet.merged_cells for sheet in book.sheets()}
+    for sheet in book.sheets():
+        grid = pd.DataFrame([list(map(value, row)) for row in sheet.get_rows()], dtype=object)
+        merged = [(slice(*area[:2]), slice(*area[2:])) for area in sheet.merged_cells]
+        yield _Sheet(sheet.name, grid, merged)

@@ -8,7 +8,6 @@ import bz2
 import gzip
 import lzma
 import re
-import warnings
 import zoneinfo
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -54,7 +53,7 @@ def read(path: Path, reading: Reading) -> list[Column]:
 
 
 def _parse(path: Path) -> Any:
-    """The file's objects, as rdata parses them once two of its gaps are filled."""
+    """The file's objects, as rdata parses them once three of its gaps are filled."""
     from rdata import parser
 
     def sequence(state: Any) -> tuple[Any, np.ndarray]:
@@ -63,18 +62,32 @@ def _parse(path: Path) -> Any:
         info = replace(state.info, type=parser.RObjectType.INT)
         return info, (start + step * np.arange(count)).astype(np.int32)
 
-    compact = {**parser.DEFAULT_ALTREP_MAP, b"compact_intseq": sequence}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown file type|Wrong extension")
-        try:
-            return parser.parse_file(path, altrep_constructor_dict=compact).object
-        except NotImplementedError as error:
-            if "RAW" not in str(error):
-                raise
-            return _parse_with_raw_vectors(path, compact)
+    def strings(state: Any) -> tuple[Any, list[Any]]:
+        """R's short form of as.character(numbers). rdata turns an NA into the text "nan"."""
+        numbers = state.value[0]
+        missing = np.ma.getmaskarray(numbers.value) | np.isnan(np.ma.getdata(numbers.value))
+        filled = replace(numbers, value=np.ma.filled(numbers.value, 0))
+        expand = parser.DEFAULT_ALTREP_MAP[b"deferred_string"]
+        info, texts = expand(replace(state, value=(filled, state.value[1])))
+        for position in np.flatnonzero(missing):
+            texts[position].value = None
+        return info, texts
+
+    compact: dict[bytes, Any] = {**parser.DEFAULT_ALTREP_MAP}
+    compact |= {b"compact_intseq": sequence, b"deferred_string": strings}
+    data = path.read_bytes()
+    for mark, unpack in PACKINGS.items():
+        data = unpack(data) if data.startswith(mark) else data
+    ending = ".rda" if data.startswith(b"RD") else ".rds"  # whatever the file's name says
+    try:
+        return parser.parse_data(data, altrep_constructor_dict=compact, extension=ending).object
+    except NotImplementedError as error:
+        if "RAW" not in str(error):
+            raise
+        return _parse_with_raw_vectors(data, compact)
 
 
-def _parse_with_raw_vectors(path: Path, compact: dict[bytes, Any]) -> Any:
+def _parse_with_raw_vectors(data: bytes, compact: dict[bytes, Any]) -> Any:
     """rdata stops at a vector of bytes, wherever in the file it is, and has no option for it."""
     from rdata.parser import RObject, RObjectInfo, RObjectType
     from rdata.parser._xdr import ParserXDR
@@ -91,9 +104,6 @@ def _parse_with_raw_vectors(path: Path, compact: dict[bytes, Any]) -> Any:
             info = RObjectInfo(RObjectType.INT, False, has_attributes, False, 0, 0)
             return RObject(info, values.astype(np.int32), attributes)
 
-    data = path.read_bytes()
-    for mark, unpack in PACKINGS.items():
-        data = unpack(data) if data.startswith(mark) else data
     header = re.match(rb"(RDX[23]\n)?X\n", data)
     if header is None:
         raise InputError("it holds a raw vector. Save it in R's default format, or without that.")

@@ -6,10 +6,12 @@ import struct
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import psutil
 import pyreadstat
 import pytest
+import rdata
 
 import dqlib as dq
 from dqlib.sample.labels import WEIGHT_KEY, variable_label
@@ -205,3 +207,70 @@ def test_no_handle_stays_open(tmp_path, monkeypatch):
     with pytest.raises(dq.InputError):
         dq.read_table(path)
     assert held == [[], []]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        b"\0\0\0\x0d" + struct.pack(">4i", 3, 7, -(2**31), 12),
+        b"\0\0\0\x0e" + struct.pack(">i3d", 3, 7, np.nan, 12),
+    ],
+    ids=["integers", "doubles"],
+)
+def test_numbers_that_r_made_text_of_keep_their_missing_values(tmp_path, numbers):
+    """R stores as.character(c(7, NA, 12)) as those numbers, and converts them when asked."""
+
+    def ints(*values):
+        return struct.pack(f">{len(values)}i", *values)
+
+    def text(word):
+        return ints(0x40009, len(word)) + word
+
+    pair, symbol, integers, strings, compact, end = 2, 1, 13, 16, 238, 254
+    kind = [ints(pair, symbol) + text(word) for word in (b"deferred_string", b"base")]
+    column = ints(compact) + b"".join(kind) + ints(pair, integers, 1, strings, end)
+    column += ints(pair) + numbers + ints(integers, 1, 0, end)
+    path = tmp_path / "a.rds"
+    rdata.write_rds(path, pd.DataFrame({"id": ["a", "b", "c"]}, dtype=object), compression=None)
+    plain = rb"\0\0\0\x10\0\0\0\x03(.{4}\0\0\0\x01[abc]){3}"
+    content, count = re.subn(plain, lambda _: column, path.read_bytes(), flags=re.DOTALL)
+    assert count == 1
+    path.write_bytes(content)
+    assert dq.read_table(path)["id"].astype("string").fillna("-").tolist() == ["7", "-", "12"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["a.rds", "a.rda", "a.RData"])
+def test_an_r_file_under_any_ending_draws_no_warning(tmp_path, name):
+    rdata.write_rds(path := tmp_path / name, TABLE)
+    assert dq.read_table(path).shape == TABLE.shape
+    rdata.write_rda(path, {"table": TABLE})
+    assert dq.read_table(path).shape == TABLE.shape
+
+
+@pytest.mark.filterwarnings("error")
+def test_each_kind_of_cell_in_an_old_excel_file():
+    table = dq.read_table(INPUTS / "kinds_of_cells.xls")
+    assert table["g"].tolist() == ["x", "x", "y"]  # merged
+    assert table["count"].tolist() == [1, 2, 3]
+    assert table["amount"].fillna(-1).tolist() == [1.5, -1, 2]  # #DIV/0!
+    assert pd.to_datetime(table["day"]).tolist() == list(pd.date_range("2020-01-01", periods=3))
+    assert table["time"].astype(str).tolist() == ["06:00:00", "12:00:00", "18:00:00"]
+    assert table["flag"].tolist() == [False, True, False]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_lost_cell_of_a_workbook_is_told_of_and_its_looks_are_not(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["y", "z"], [1, 2], [3, 4], [5, 6]):
+        book.active.append(row)
+    with pytest.warns(UserWarning, match="Title is"):  # as it does again on reading
+        book.active.title = "a title of more than thirty-one characters"
+    book.active.merge_cells("B3:B4")
+    book.save(path := tmp_path / "a.xlsx")
+    assert dq.read_table(path)["y"].tolist() == [1, 3, 5]
+    book.active["A3"].value, book.active["A3"].number_format = 1e12, "yyyy-mm-dd"
+    book.save(path)
+    with warned("faulty-column", "in 1 of its places.*A3 is marked as a date"):
+        assert dq.read_table(path)["y"].isna().tolist() == [False, True, False]
