@@ -39,6 +39,7 @@ def _exhibits(runs: list[Run]) -> list[dict[str, Any]]:
         title = f"{numbered[1].title()} {numbered[2]}" if numbered else "Beyond the paper"
         exhibit: dict[str, Any] = {"title": title, "caption": CAPTIONS[name]}
         exhibit |= {"step": run.step.name, "excuse": run.excuse}
+        exhibit["partly"] = run.stand_in and ": real" in run.data
         if path.suffix == ".png":
             exhibit["image"] = base64.b64encode(path.read_bytes()).decode()
         else:
@@ -88,7 +89,7 @@ def render(runs: list[Run], card: pd.DataFrame, files: dict[str, DataFile], seco
         idea=pages.markdown(IDEA),
         caveats=caveats,
         scorecard=pages.markdown(re.sub("(?m)^#", "##", scorecard.page(card))),
-        all_rows=card.to_html(index=False),
+        all_rows=scorecard.in_words(card).to_html(index=False),
         exhibits=_exhibits(runs),
         runs=described,
         record=_record(files, seconds),

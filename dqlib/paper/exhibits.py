@@ -39,6 +39,8 @@ CAPTIONS = {
     "monte_carlo_errors": "The Monte Carlo standard error of each cell.",
     "own_design": "Coverage, power and band length in the notebook's own design.",
 }
+MARK = "SYNTHETIC STAND-IN DATA: not a result of the paper"
+MARK_STYLE: dict[str, Any] = {"color": "firebrick", "fontweight": "bold"}
 
 
 class Exhibits:
@@ -53,9 +55,9 @@ class Exhibits:
         return self.out / kind / ("stand-in" if self.stand_in else "") / name
 
     def figure(self, name: str, figure: "Figure") -> None:
-        if self.stand_in:
-            mark = "SYNTHETIC STAND-IN DATA: not a result of the paper"
-            figure.suptitle(mark, color="firebrick", fontweight="bold")
+        # A figure that may also have real panels marks the others itself.
+        if self.stand_in and not any(MARK in ax.get_title() for ax in figure.axes):
+            figure.suptitle(MARK, **MARK_STYLE)
         if engine := figure.get_layout_engine():  # once, and not again for each file and the screen
             engine.execute(figure)
             figure.set_layout_engine(None)

@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator
 
 from dqlib import plots
 from dqlib.paper.datasets import Dataset
+from dqlib.paper.exhibits import MARK, MARK_STYLE
 from dqlib.result import Result
 
 EFFECT_TITLES = {
@@ -38,8 +39,10 @@ def histograms(samples: Mapping[str, Dataset], drawn: Mapping[str, tuple[int, in
     figure, axes = plots.panels(len(samples), 1, (8, 2.8))
     for letter, (name, sample), ax in zip("ABC", samples.items(), axes, strict=True):
         plots.draw_histogram({name: sample.outcome.to_numpy()}, ax, name)
-        origin = "synthetic stand-in" if sample.stand_in else "real data"
-        ax.set_title(f"{letter}. {name} ({origin})")
+        if sample.stand_in:
+            ax.set_title(f"{letter}. {name}\n{MARK}", **MARK_STYLE)
+        else:
+            ax.set_title(f"{letter}. {name} (real data)")
         if name in drawn:
             values = np.unique(sample.outcome)
             first, last = drawn[name]

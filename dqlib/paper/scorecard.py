@@ -97,14 +97,17 @@ def _markdown(table: pd.DataFrame) -> str:
 
 
 def _furthest(cells: pd.DataFrame) -> pd.DataFrame:
-    """The five cells that use most of their tolerance, or all that differ, with their columns."""
+    """The five cells that use most of their tolerance, or all that differ."""
     gap = (pd.to_numeric(cells["ours"]) - cells["paper"].astype(float)).abs()
     used = (gap / cells["tolerance"].astype(float)).fillna(np.inf)
     count = max(5, (cells["status"] == "differs").sum())
-    furthest = cells.loc[used.sort_values(ascending=False, kind="stable").index[:count]]
-    measures = [MEASURES[item.split(": ")[1]] for item in furthest["item"]]
-    furthest.insert(2, "column", [f"{each.group}: {each.heading}" for each in measures])
-    return furthest
+    return cells.loc[used.sort_values(ascending=False, kind="stable").index[:count]]
+
+
+def in_words(card: pd.DataFrame) -> pd.DataFrame:
+    """The rows for a reader, with the heading of a table's column in place of its name."""
+    words = {f": {name}$": f". {each.group}: {each.heading}" for name, each in MEASURES.items()}
+    return card.assign(item=card["item"].replace(words, regex=True))
 
 
 def page(card: pd.DataFrame) -> str:
@@ -132,7 +135,7 @@ def page(card: pd.DataFrame) -> str:
             "## Printed cells",
             "These are furthest from the paper, relative to their tolerance. "
             "`scorecard.csv` has them all.",
-            _markdown(_furthest(cells).drop(columns="support")),
+            _markdown(in_words(_furthest(cells)).drop(columns="support")),
         ]
     discrepancies = shipped("docs/discrepancies.md").read_text(encoding="utf-8")
     return "\n\n".join([*parts, "#" + discrepancies])

@@ -11,6 +11,7 @@ import pytest
 from scipy import special
 
 import dqlib as dq
+from dqlib.cli import report
 from dqlib.paper import claims, datasets, findings, scorecard, stand_in
 from dqlib.paper.claims import CLAIMS
 from dqlib.paper.scorecard import Evidence
@@ -45,7 +46,7 @@ def test_a_wrong_or_absent_cell_differs(results):
     wrong = card[card["status"] == "differs"]
     assert len(wrong) == 1 + 8
     assert wrong["item"].iloc[0] == "design 1, n = 400, level 0.99: length_new"
-    assert wrong["item"].iloc[0] in scorecard.page(card)
+    assert "design 1, n = 400, level 0.99. Average length: Paper's band" in scorecard.page(card)
 
 
 def test_a_wrong_finding_differs(results):
@@ -157,3 +158,11 @@ def test_a_cpp_run_measures_every_claim():
     found = findings.cpp(cpp.outcome, fit, findings.link_changes(fit, {"logit": fit}))
     assert {claim.finding for claim in CLAIMS if claim.step != "oregon"} <= set(found)
     assert found["links"] == 0
+
+
+def test_the_page_and_the_report_name_a_column_in_words():
+    card = scorecard.score({"simulations": Evidence(ROOT)})
+    for page in (scorecard.page(card), report.render([], card, {}, seconds=1)):
+        assert not re.search(r"(cover|length|reject)_\w", page)
+    assert "n = 400, level 0.95. Share of samples in which the bands cover: All<" in page
+    assert card["item"].str.endswith(": cover_all").any()
