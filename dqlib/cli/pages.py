@@ -26,7 +26,12 @@ FEWEST_SECTIONS = 3  # for a table of contents
 PRINTED_WARNING = re.compile(r"^.+?:\d+: (\w*Warning: .*\n)(?:  \S.*\n)?", re.MULTILINE)
 
 
-class _Formulas(IPythonRenderer):
+class _Renderer(IPythonRenderer):
+    def link(self, text: str, url: str, title: str | None = None) -> str:
+        """A page stands alone, so the notebooks that lay beside its own are not there."""
+        is_dead = re.fullmatch(r"[^:]*\.ipynb(#.*)?", url)
+        return text if is_dead else str(super().link(text, url, title))
+
     def inline_math(self, body: str) -> str:
         return formula(body)
 
@@ -35,7 +40,7 @@ class _Formulas(IPythonRenderer):
 
 
 def markdown(source: str, **_: Any) -> str:
-    renderer = _Formulas(escape=False, exclude_anchor_links=True)
+    renderer = _Renderer(escape=False, exclude_anchor_links=True)
     return str(MarkdownWithMath(renderer=renderer).render(source))
 
 

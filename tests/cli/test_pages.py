@@ -58,3 +58,10 @@ def test_a_warning_shows_no_path_in_the_notebook_on_the_terminal_or_on_a_page(tm
     assert "UserWarning: Too few." in page
     assert "Ann Lee" not in page
     assert "Ann Lee" in output.text
+
+
+def test_a_page_has_no_link_to_a_notebook_that_is_not_beside_it():
+    text = "[Lesson *2*](lessons/2.ipynb#Recap), [here](#Recap), [there](https://a.invalid/b.ipynb)"
+    page = pages.notebook_page(new_notebook(cells=[new_markdown_cell(text)]))
+    assert re.findall('href="(.*?)"', page) == ["#Recap", "https://a.invalid/b.ipynb"]
+    assert "Lesson <em>2</em>," in page
