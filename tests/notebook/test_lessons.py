@@ -301,6 +301,19 @@ def test_only_the_solutions_page_has_the_answers(path, course):
     assert not re.search(r'<math|(src|href)="http', slides)
 
 
+@pytest.mark.parametrize(
+    ("lesson", "answer"), [("1", "never learns"), ("2", "Poisson is true"), ("3", "lies between")]
+)
+def test_an_answer_to_hold_back_is_on_the_next_slide(lesson, answer):
+    page = slides_page(nbformat.read(LESSONS[lesson], as_version=4))
+    slides = re.findall("<section>(.*?)</section>", page, re.DOTALL)
+    (asks,) = (n for n, slide in enumerate(slides) if "efore you turn the slide" in slide)
+    question, following = (re.sub("(?s)<aside>.*?</aside>", "", s) for s in slides[asks : asks + 2])
+    assert "?" in question
+    assert answer not in question
+    assert answer in following
+
+
 def test_slides_are_numbered_and_keep_notes_and_code_out_of_view():
     def kind(name):
         return {"slideshow": {"slide_type": name}}

@@ -47,6 +47,18 @@ def test_a_solution_in_words_is_folded_too():
     assert re.fullmatch(r"(?s)<details>.*It is 3\.\s+</details>", cell.source)
 
 
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("notebooks/lessons/*.ipynb")), ids=lambda p: p.stem
+)
+def test_no_blank_answer_is_called_correct(path):
+    def verdicts(notebook):
+        return sum("Correct." in str(cell.get("outputs")) for cell in notebook.cells)
+
+    lesson = nbformat.read(path, as_version=4)
+    assert verdicts(lesson) >= 3
+    assert verdicts(gallery.for_the_site(lesson)) == 0
+
+
 def public_functions():
     members = [*(getattr(dq, name) for name in dq.__all__), *vars(dq.Result).values()]
     return [each for each in members if inspect.isfunction(each) and each.__name__[0] != "_"]

@@ -29,7 +29,7 @@ INTRODUCTION = """# All notebooks
 
 Each page shows a notebook with the outputs of its last run. To run one yourself, or to point it at
 your own file, `dqlib init DIR` copies them all into a folder. The lessons' solutions are folded
-away here, and their interactive cells and teachers' notes are left out.
+away here, and their interactive cells, teachers' notes and checks' verdicts are left out.
 """
 
 
@@ -91,6 +91,8 @@ def for_the_site(notebook: NotebookNode) -> NotebookNode:
     for cell in notebook.cells:
         tags = cell.metadata.get("tags", [])
         cell.metadata["tags"] = sorted({TAGS[tag] for tag in tags if tag in TAGS})
+        if cell.cell_type == "code" and cell.source.startswith("check_answer("):
+            cell.outputs = []  # the verdict is on the folded solution, and not on the blank in view
         if cell.cell_type == "markdown":
             cell.source = re.sub(r"(?<=\]\(#)[^)]+", lambda link: slug(link[0]), cell.source)
             if "solution" in tags:  # MyST-NB folds only cells of code
