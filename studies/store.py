@@ -7,7 +7,16 @@ import pandas as pd
 
 from dqlib.files.write import write_csv
 from dqlib.study import Study, refined, run
-from studies import adjustment, checks, experiments, generic, magnitudes, verdicts
+from studies import (
+    adjustment,
+    bandwidths,
+    checks,
+    cohorts,
+    experiments,
+    generic,
+    magnitudes,
+    verdicts,
+)
 
 STUDIES: dict[str, Study] = {
     "refined": refined.scenarios,
@@ -17,6 +26,8 @@ STUDIES: dict[str, Study] = {
     "verdicts": verdicts.scenarios,
     "checks": checks.scenarios,
     "adjustment": adjustment.scenarios,
+    "cohorts": cohorts.scenarios,
+    "bandwidths": bandwidths.scenarios,
 }
 CHECKOUT = Path(__file__).parents[1]
 

@@ -47,7 +47,8 @@ class Layout:
     #: The cells whose overlap with their targets is checked, if not each of the `cells`.
     compared: Sequence[Cell] = ()
     #: The curves whose draws are stored, if `combine` makes more than the distributions; and the
-    #: most thresholds of a default grid, if very many cells make each one costly.
+    #: most thresholds that it can afford. A default grid then has that many, covariates or not,
+    #: since a difference of differences is small beside a coarse grid's steps.
     n_curves: int = 0
     most_thresholds: int | None = None
     window: Window | None = None  # the rows' places around a cutoff

@@ -33,7 +33,7 @@ CALLAWAY = (
     "periods. Journal of Econometrics 225(2), 200–230."
 )
 #: A default grid has at most so many thresholds over all the cells, but may always have so many.
-CELL_THRESHOLDS, FEWEST_THRESHOLDS = 8000, 200
+CELL_THRESHOLDS, FEWEST_THRESHOLDS = 8000, 400
 #: Beside the event times, all the placebos together, which see a slow drift best.
 PLACEBOS = "placebos"
 

@@ -16,6 +16,7 @@ from dqlib.diagnostics import Diagnostics, Finding
 from dqlib.errors import InputError, check_choice, listing
 from dqlib.estimators.interface import Combine
 from dqlib.estimators.patterns import Cell
+from dqlib.limits import MAX_THRESHOLDS
 from dqlib.notes import Note
 from dqlib.sample import directions
 from dqlib.sample.rows import Grouping, Request, Roles, Sample
@@ -144,6 +145,7 @@ class TwoByTwo(Design):
             },
             contrasts={EFFECT: ("treated", "untreated")},
             compared=[Cell(rows[0] | rows[1], target=rows[2] | rows[3])],
+            most_thresholds=MAX_THRESHOLDS if sample.model_matrix else None,
         )
 
     def combine(self, layout: Layout, thresholds: Array) -> Combine:

@@ -232,7 +232,7 @@ def draw_histogram(
     samples: Mapping[str, Array], ax: Axes, outcome: str, labels: tuple[str, ...] = ()
 ) -> Axes:
     """The share of each value, a bar for each; binned only where the values are too many."""
-    values = np.unique(np.concatenate(list(samples.values())))
+    values = np.unique(np.concatenate(list(samples.values()))).astype(float)
     closest = np.diff(values).min(initial=np.inf)
     exact = len(values) <= MOST_BARS and closest > np.ptp(values) / (2 * MOST_BARS)
     edges = np.histogram_bin_edges(values, 40)

@@ -42,7 +42,7 @@ def choose_thresholds(
     values, position = sample.distinct
     if isinstance(given, np.ndarray):
         return _named_thresholds(sample, given, values)
-    count, even = given or _default_count(sample, room), values[:0]
+    count, even = given or _default_count(sample, room, is_costly=most is None), values[:0]
     if len(values) <= (given or max(min(count, most or count) + EXTRA, MANY_VALUES)):
         return values
     if not given and most and (fewer := max(min(most, room - EXTRA), 20)) < count:
@@ -66,11 +66,11 @@ def _named_thresholds(sample: Sample, given: Array, values: Array) -> Array:
     return np.unique(snap(given, values))
 
 
-def _default_count(sample: Sample, room: int) -> int:
+def _default_count(sample: Sample, room: int, *, is_costly: bool) -> int:
     """As many as allowed where they cost little; else so many that a step shrinks like an error."""
     percentiles = min(50 * max(len(sample.by_group()), 2), 1000) - 1
     most = min(room, MAX_THRESHOLDS) - EXTRA
-    wanted = int(2 * np.sqrt(sample.count())) - 1 if sample.model_matrix else most
+    wanted = int(2 * np.sqrt(sample.count())) - 1 if sample.model_matrix and is_costly else most
     return max(percentiles, min(wanted, most))
 
 
