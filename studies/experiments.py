@@ -29,6 +29,9 @@ WARNINGS = (
     "weak-first-stage",
     "reversed-jump",
     "few-values",
+    "scale",
+    "wide-bandwidth",
+    "heap",
 )
 
 
@@ -60,7 +63,7 @@ class Indexed(Sampler):
 
     def __call__(self, rng: Generator, **options: Any) -> Iterator[dict[str, Any]]:
         fit = self.fit(rng, **options)
-        codes = {note.code for note in fit.record.diagnostics.warnings}
+        codes = {note.code for note in fit.warnings}
         overall = bool(fit.overall_test()["reject"].item())
         for row in judge(fit, self.truth):
             yield row | {"overall": overall} | {code: code in codes for code in WARNINGS}

@@ -4,9 +4,8 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from dqlib.bands.precision import t_critical_value
+from dqlib.bands.precision import Information, t_critical_value
 from dqlib.bands.steps import Array, carry_forward
 from dqlib.estimators.interface import Estimates
 from dqlib.notes import Note
@@ -16,8 +15,8 @@ from dqlib.sample.sampling import UNEQUAL, Size
 FEWEST_UNITS = 3.5
 #: A smaller departure from a distribution function moves no quantile that matters.
 SLIGHT = 0.01
-#: A departure is put down to chance unless, at any of so many thresholds, that is this unlikely.
-UNLIKELY, MOST_LOOKS = 0.01, 100
+#: The standard errors that chance does not explain, at the worst of all the thresholds.
+BEYOND_CHANCE = 3.0
 #: Its standard error is that of the first draws, so that more draws do not change the judgement.
 FIRST_DRAWS = 199
 #: However noisy it is, an outside estimate may not leave 0 to 1, or fall, by more than these.
@@ -59,12 +58,13 @@ def departures(drawn: Estimates, sizes: Sizes) -> list[Departure]:
     """Where each estimate leaves 0 to 1 or falls by more than slightly; the gravest first."""
     found = []
     for key, values in drawn.cdfs.items():
-        df = sizes[key].df if sizes else np.inf
-        looks = np.clip(values.shape[1], 8, MOST_LOOKS)
-        bound = t_critical_value(-special.ndtri(UNLIKELY / looks), df)
+        size = sizes[key] if sizes else Information()
+        bound = t_critical_value(BEYOND_CHANCE, size.df)
         for what, amounts, is_fall in _worst(carry_forward(values[: 1 + FIRST_DRAWS])):
             if amounts[0] > SLIGHT:
-                is_clear = amounts[0] > bound * amounts[1:].std()
+                # The sample may just lack the rows that would fill the gap, and no draw shows that.
+                error = max(amounts[1:].std(), np.sqrt(amounts[0] / size.effective))
+                is_clear = amounts[0] > bound * error
                 found.append(Departure(key, what, float(amounts[0]), is_fall, bool(is_clear)))
     return sorted(found, key=lambda each: (each.is_clear, each.size), reverse=True)
 

@@ -29,7 +29,7 @@ def risk(subject: Subject, name: str) -> str:
     drawn = subject.magnitudes.drawn
     shares = {key: percent(drawn[key].cdf[place].clip(0, 1)) for key in subject.contrasts[name]}
     size = f", that is, {phrases.change(gap.estimate, percent_points)}" if gap.estimate else ""
-    is_mixed = gap.excludes_zero and not subject.overall.verdicts[name].decision.reject
+    is_mixed = bool(gap.excludes_zero) and not subject.overall.verdicts[name].decision.reject
     mixed = "; that interval points to a difference, but the test does not bear it out" * is_mixed
     return (
         f"By {subject.time(subject.follow_up)}, the end of the common follow-up, the "
