@@ -33,10 +33,10 @@ class Case:
     not_in: tuple[str, ...] = ()  # the releases that cannot run it
 
 
-def nmes() -> Work:
+def nmes(**more: Any) -> Work:
     covariates = ["health", "chronic", "age", "gender", "school", "income", "region"]
-    data = pd.read_csv(NMES)
-    return partial(dq.quantile_effect, data, "visits", "insurance", covariates=covariates, **COMMON)
+    data, options = pd.read_csv(NMES), {"covariates": covariates, **COMMON, **more}
+    return partial(dq.quantile_effect, data, "visits", "insurance", **options)
 
 
 def rand() -> Work:

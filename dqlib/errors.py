@@ -23,6 +23,10 @@ CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]
 class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the remedy."""
 
+    def _render_traceback_(self) -> list[str]:
+        """Jupyter shows this in place of a traceback through the library, which would not help."""
+        return [f"InputError: {self}"]
+
 
 class NotebookError(Exception):
     """A notebook did not finish. The message names it and the cause."""

@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike
 from dqlib.bands.scale import Scale
 from dqlib.bands.steps import TOLERANCE, Array, StepFunction, carry_forward
 from dqlib.bands.support import Support
-from dqlib.errors import InputError
+from dqlib.errors import InputError, digits, visible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: The most values at which a band shows itself.
+SHOWN = 12
 
 
 class Interval(NamedTuple):
@@ -43,7 +46,7 @@ class Pieces:
         return (self.lower > 0) | (self.upper < 0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Band:
     """An estimated function and its uniform confidence band.
 
@@ -68,6 +71,15 @@ class Band:
     def knots(self) -> Array:
         """The points that together show the whole band."""
         return np.unique(self.estimate.knots)
+
+    def __repr__(self) -> str:
+        """Its numbers at a few points. `table` gives all of them."""
+        points = self.pieces.edges[:-1]
+        points = points[np.unique(np.linspace(0, len(points) - 1, SHOWN).round().astype(int))]
+        if span := self.estimate.quantile_range:
+            points = np.unique(np.clip([0.1, 0.25, 0.5, 0.75, 0.9], *span))
+        numbers = self.table(points).to_string(index=False, float_format=digits)
+        return f"The band of {visible(self.name)}\n{numbers}"
 
     def interval(self, x: float) -> Interval:
         return Interval(*map(float, self.at(x)))
@@ -147,7 +159,7 @@ def usual_step(grid: Array) -> float:
     return float(np.median(np.diff(grid))) if len(grid) > 1 else 1.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ProbabilityBand(Band):
     """A band indexed by a probability, whose value at each is a set."""
 
@@ -216,7 +228,7 @@ class ProbabilityBand(Band):
         return 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class QuantileBand(ProbabilityBand):
     """A band for a quantile function, restricted to the support (Corollary 1)."""
 

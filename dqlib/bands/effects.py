@@ -41,7 +41,7 @@ def near(values: Array, members: Array, resolution: float) -> Array:
     return after > np.searchsorted(members, values - resolution)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class EffectBand(ProbabilityBand):
     """A band for the difference or the ratio of two quantile functions."""
 

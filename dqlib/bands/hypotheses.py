@@ -205,7 +205,7 @@ def _p_value_of_a_constant(
     return (len(candidates) - rejecting + 1) / (len(candidates) + 1)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class GapBand(Band):
     """A band for the difference between two distribution functions, at the thresholds.
 

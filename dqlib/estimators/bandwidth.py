@@ -19,6 +19,8 @@ KERNEL = 2.576
 PILOT_SCORES, FINAL_SCORES = 10, 4
 #: A side needs so many for the highest pilot, a quartic, to leave residuals.
 FEWEST_SCORES = 6
+#: The fewest effective rows on a side at the chosen bandwidth.
+FEWEST_EFFECTIVE = 5
 
 
 class Fit(NamedTuple):
@@ -67,6 +69,11 @@ class Scores:
         leverage = np.einsum("ik,ki->i", powers, smoother) / self.counts[rows]
         residuals = self.responses[rows] - powers @ (smoother @ self.responses[rows])
         return Fit(rows, smoother, residuals / np.sqrt(np.maximum(1 - leverage, 1e-6))[:, None])
+
+    def effective(self, bandwidth: float) -> float:
+        """Kish's number of rows behind the quadratic at the cutoff, on the side that has fewer."""
+        fits = (self.fit(side, bandwidth, 2) for side in (0, 1))
+        return float(1 / max(each.smoother[0] ** 2 @ (1 / self.counts[each.rows]) for each in fits))
 
     def variance(self, rows: Array, weights: Array, residuals: Array) -> Array:
         """Of each response's sum over these rows, with these weights."""
@@ -117,7 +124,11 @@ def chosen_bandwidth(scores: Scores) -> float:
         return 1.25 * scores.reaching(FEWEST_SCORES)
     units = scores.counts.sum() if scores.clusters is None else len(np.unique(scores.clusters))
     best = least_error_bandwidth(scores, of_each_side=True) * units ** (-1 / 20)
-    return max(float(f"{best:.4g}"), scores.floor)
+    best = max(best, scores.floor)
+    # Across a gap beside the cutoff, a narrow fit rests on next to no rows.
+    while best < scores.reaching(len(scores.offsets)) and scores.effective(best) < FEWEST_EFFECTIVE:
+        best *= 1.25
+    return scores.floor if best == scores.floor else float(f"{best:.4g}")
 
 
 def p_value_of_one_jump(scores: Scores, wide: float, narrow: float) -> float:

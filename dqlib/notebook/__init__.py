@@ -20,6 +20,7 @@ WORDS = {"true": True, "false": False, "none": None, "null": None, "": None}
 def setup(scheduler: str | None = None) -> None:
     """Show tables in full, and send work to a Dask `scheduler`."""
     pd.set_option("display.width", 160, "display.max_columns", 30, "display.max_rows", 120)
+    pd.set_option("display.max_colwidth", 120)
     if as_value(scheduler):
         joblib.parallel_config(backend="dask", client=connect(str(scheduler)))
 

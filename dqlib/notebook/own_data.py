@@ -13,7 +13,7 @@ from dqlib.files.table import checked_order
 from dqlib.files.values import in_order
 from dqlib.names import fold, resolve
 from dqlib.notebook import as_value
-from dqlib.notebook.analyses import ANALYSES, own_parameters
+from dqlib.notebook.analyses import ANALYSES, own_parameters, signature_of
 from dqlib.notebook.description import Description
 from dqlib.notebook.outputs import write_outputs
 from dqlib.sample import columns
@@ -161,6 +161,13 @@ def choose(variables: Mapping[str, Any], names: Collection[Any] = ()) -> tuple[s
     if "treatment" in own and "group" in given:
         given["treatment"] = given.pop("group")
     return analysis, given
+
+
+def parameters_of(analysis: str, variables: Mapping[str, Any]) -> dict[str, Any]:
+    """What `choose` takes, from the variables of a notebook that is about one analysis."""
+    names = signature_of(analysis).parameters
+    given = {IN_TEMPLATE.get(name, name): variables.get(name) for name in names}
+    return dict.fromkeys([*STRATEGIES, *EXTENSIONS]) | given | {"analysis": analysis}
 
 
 def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:

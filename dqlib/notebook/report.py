@@ -85,6 +85,8 @@ class Log:
 
 class Report:
     def __init__(self, fit: Result, log: Log, *, unit: Any = None, labels: Any = None) -> None:
+        if not isinstance(fit, Result):
+            raise InputError("There is no result yet. Correct the error above, and run all cells.")
         if fit.record.origin is None:
             raise InputError("The report needs a fit of the data, not a loaded one or from_draws.")
         self._fit = fit

@@ -1,5 +1,6 @@
 """The table of an event study."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from dqlib.bands.quantities import Family
 from dqlib.diagnostics import SideEffect
-from dqlib.errors import InputError
+from dqlib.errors import InferenceWarning, InputError
 from dqlib.inferences import Inferences
 from dqlib.report.size_tables import effect_sizes
 from dqlib.report.subject import Subject
@@ -21,7 +22,9 @@ def event_study(
     """An event time that one cluster holds gets no interval, and so widens no other."""
     if not events:
         raise InputError("There is an event study only for a result of staggered_effect.")
-    sizes = effect_sizes(inferences.beside(events), what, at)
+    effect_sizes(inferences, what, at)  # it warns of the outcome once, and not for each time
+    with warnings.catch_warnings(action="ignore", category=InferenceWarning):
+        sizes = effect_sizes(inferences.beside(events), what, at)
     moves = [sizes[each.name].moves[:, None] for each in events if each.size.units > 1]
     critical = Family(moves).critical_value(inferences.options.level) if moves else np.nan
     rows = []

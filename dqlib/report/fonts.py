@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import matplotlib.pyplot as plt
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
@@ -26,6 +27,11 @@ class TrueTypeFigure(Figure):
         can_choose = not isinstance(fname, PdfPages) and all(map(_is_truetype, self.findobj(Text)))
         with matplotlib.rc_context(TRUETYPE if can_choose else {}):
             super().savefig(fname, **options)
+
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        """Once a notebook has shown it, it must not be drawn again when the cell ends."""
+        if "inline" in matplotlib.get_backend():
+            plt.close(self)
 
 
 def _is_truetype(text: Text) -> bool:
