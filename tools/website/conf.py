@@ -1,5 +1,6 @@
-"""Sphinx's settings, mathematics that needs no script, and links from code to the reference."""
+"""Sphinx's settings, mathematics without a script, links from code, and the search for warnings."""
 
+import json
 import re
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from sphinx.writers.html5 import HTML5Translator
 
 import dqlib
 from dqlib.cli.mathematics import formula
+
+WARNINGS = "docs/warnings"
 
 project = "dqlib"
 release = dqlib.__version__
@@ -38,7 +41,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"dqlib {release}"
-html_static_path = [str(Path(__file__).with_name("style.css"))]
+html_static_path = [str(Path(__file__).with_name(name)) for name in ("style.css", "search.js")]
 html_css_files = ["style.css"]
 html_math_renderer = "outlines"
 html_copy_source = False
@@ -69,6 +72,31 @@ def link_to_reference(app: Sphinx, document: nodes.document) -> None:
             link.append(code)
 
 
+def search_for_warnings(app: Sphinx, page: str, *_: object) -> None:
+    """Give the search page each warning's heading and wording, and the script that matches them."""
+    if page != "search":
+        return
+    entries = [
+        {
+            "page": WARNINGS,
+            "anchor": f"#{section['ids'][0]}",
+            "heading": section[0].astext(),
+            "code": section.next_node(nodes.literal).astext(),
+            "wording": [
+                paragraph
+                for block in section.findall(nodes.literal_block)
+                for paragraph in block.astext().split("\n\n")
+            ],
+        }
+        for section in app.env.get_doctree(WARNINGS).findall(nodes.section)
+        if isinstance(section.parent.parent, nodes.section)  # a heading of the third level
+    ]
+    listed = json.dumps(entries).replace("<", "\\u003c")
+    app.add_js_file(None, body=f"const WARNINGS = {listed};")  # a page on disk cannot fetch a file
+    app.add_js_file("search.js", loading_method="defer")  # so that it runs after Sphinx's script
+
+
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("outlines", (write_formula, None), (write_formula, None))
     app.connect("doctree-read", link_to_reference)
+    app.connect("html-page-context", search_for_warnings)
