@@ -2,6 +2,7 @@
 
 The two usual shapes are the quintics that Calonico, Cattaneo and Titiunik (2014) fitted to the data
 of Lee and of Ludwig and Miller, with their scores and their noise, and here without their jumps.
+On the `pilot` designs we chose not to shrink the bandwidth by n^(-1/20), which raised the error.
 """
 
 from collections.abc import Mapping
@@ -22,9 +23,11 @@ from studies.verdicts import local_quadratic
 
 NOISE = 0.1295
 #: The coefficients of the first to the fifth power: below the cutoff, and above it.
-SHAPES = {
+SHAPES: dict[str, tuple[list[float], list[float]]] = {
     "Lee": ([1.27, 7.18, 20.21, 21.54, 7.33], [0.84, -3.00, 7.99, -9.01, 3.56]),
     "Ludwig and Miller": ([2.30, 3.28, 1.45, 0.23, 0.03], [18.49, -54.81, 74.30, -45.02, 9.83]),
+    "Lee, more curved": ([1.27, -3.59, 14.147, 23.694, 10.995], [0.84, -0.3, 2.397, -0.901, 3.56]),
+    "two parabolas": ([0, 3, 0, 0, 0], [0, 4, 0, 0, 0]),
     "a quadratic": ([0.3, 0.2, 0, 0, 0], [0.3, -0.2, 0, 0, 0]),
 }
 #: The outcome is rounded to steps of this size, which keeps the study quick.
@@ -106,17 +109,22 @@ def _setting(
         effect,
         codes=("wide-bandwidth", "heap", "few-values", "not-a-distribution"),
         share=share,
+        is_tuned=family == "pilot",
     )
 
 
 @cache
 def scenarios() -> list[Scenario]:
-    chosen, given = (partial(_setting, family) for family in ("chosen", "given"))
+    pilot, chosen, given = (partial(_setting, each) for each in ("pilot", "chosen", "given"))
     lee, steep = "Lee", "Ludwig and Miller"
     settings = [
-        chosen("Lee, 2,000 rows", 0.1, shape=lee, rows=2000),
-        chosen("Ludwig and Miller, 2,000 rows", 0.15, shape=steep, rows=2000),
-        chosen("Ludwig and Miller, 8,000 rows", None, 0.2, shape=steep, rows=8000),
+        pilot("Lee, 2,000 rows", 0.1, shape=lee, rows=2000),
+        pilot("Ludwig and Miller, 2,000 rows", 0.15, shape=steep, rows=2000),
+        pilot("Ludwig and Miller, 8,000 rows", None, 0.2, shape=steep, rows=8000),
+        chosen("Lee, 10,000 rows", 0.06, 0.2, shape=lee, rows=10_000),
+        chosen("Ludwig and Miller, 30,000 rows", 0.1, 0.2, shape=steep, rows=30_000),
+        chosen("Lee, more curved, 4,000 rows", 0.1, 0.2, shape="Lee, more curved", rows=4000),
+        chosen("two parabolas, 4,000 rows", 0.1, 0.2, shape="two parabolas", rows=4000),
         chosen("Lee, fuzzy, 5,000 rows", 0.1, 0.2, shape=lee, rows=5000, jump=0.7),
         chosen(
             "Lee, 80 clusters and weights",

@@ -31,6 +31,8 @@ from dqlib.words.vocabulary import MethodWords, Vocabulary, Words
 EFFECT = "treated - untreated"
 #: With fewer distinct values on a side, the result rests on the quadratic's being exact.
 FEW_VALUES = 10
+#: So small a share of the rows, exactly at the cutoff, cannot decide a result.
+NEGLIGIBLE_TIES = 0.001
 #: A score that is this near the cutoff, in proportion, is at it: 0.1 + 0.2 is 0.3.
 ROUNDING = 1e-13
 FRANDSEN = (
@@ -51,6 +53,7 @@ class Cutoff(Design):
     # These follow from the data.
     stored_cutoff: float | None = field(default=None, compare=False)  # as precise as the scores
     states: tuple[str, ...] = ()  # the treatment's two values, the treated last
+    is_chosen: bool = field(default=False, compare=False)  # the bandwidth, which has its own check
 
     def __post_init__(self) -> None:
         check_choice("treated", self.treated, SIDES)
@@ -145,14 +148,15 @@ class Cutoff(Design):
         if (is_treated := self._is_treated(sample)) is not None:
             states: dict[Hashable, Array] = {"untreated": ~is_treated, "treated": is_treated}
             cells, combined = complier_cells(is_assigned, states, target=None)
-        ties = _ties(self, sample.count(distance == 0))
+        ties = _ties(self, sample.count(distance == 0), sample.count())
+        few_values = () if self.is_chosen else _few_values(distinct)
         return Layout(
             sample=replace(sample, arms=dict(zip(distinct, (~is_above, is_above), strict=True))),
             cells=cells,
             combined=combined,
             contrasts={EFFECT: ("treated", "untreated")},
             window=Window.of(distance, sample.weights),
-            diagnostics=Diagnostics.noting(_few_values(distinct), ties),
+            diagnostics=Diagnostics.noting(few_values, ties),
         )
 
     def _is_treated(self, sample: Sample) -> Array | None:
@@ -278,7 +282,8 @@ def _with_bandwidth(
         notes = on_the_choice(scores, width)
     else:
         width, notes = design.width, on_a_given_bandwidth(scores, design.width)
-    return replace(design, bandwidth=width), Diagnostics.noting(notes) + check_heap(scores)
+    settled = replace(design, bandwidth=width, is_chosen=design.bandwidth is None)
+    return settled, Diagnostics.noting(notes) + check_heap(scores)
 
 
 def _check_number(name: str, value: object) -> None:
@@ -337,10 +342,10 @@ def _few_values(distinct: dict[str, int]) -> Iterator[Note]:
         )
 
 
-def _ties(design: Cutoff, rows: int) -> Iterator[Note]:
+def _ties(design: Cutoff, rows: int, total: int) -> Iterator[Note]:
     """A rule for the high scores nearly always says "at least". One for the low can say either."""
-    counted = f"The {rows:,} rows exactly at the cutoff {design.cutoff_text} count as above it"
-    if rows and design.treated == "below":
+    counted = f"Rows exactly at the cutoff {design.cutoff_text}, here {rows:,}, count as above it"
+    if rows > NEGLIGIBLE_TIES * total and design.treated == "below":
         yield Note(
             "tied-at-cutoff",
             f"{counted}, and so as untreated. If the rule treats them too, the result is wrong. "

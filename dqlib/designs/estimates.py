@@ -88,7 +88,10 @@ def on_outside_estimates(drawn: Estimates, sizes: Sizes) -> list[Note]:
                 f"{each} No distribution function falls, so the bands and tests mislead. Give the "
                 "share at or below each threshold: for a survival curve, one minus the curve."
             )
-            warnings.append(Note("no-verdict" if estimate[-1] < estimate[0] else "falling", text))
+            if estimate[-1] < estimate[0]:
+                warnings.append(Note("no-verdict", f"{text} It ends lower than it begins."))
+            else:
+                warnings.append(Note("falling", text))
         elif not each.is_fall and each.size > FAR_OUTSIDE:
             text = (
                 f"{each} It was cut off there, but the estimator does not suit these data, and "

@@ -8,7 +8,7 @@ from scipy import special
 from dqlib.bands.steps import Array
 from dqlib.diagnostics import Diagnostics, Finding
 from dqlib.errors import digits
-from dqlib.estimators.bandwidth import Scores, chosen_bandwidth, p_value_of_one_jump
+from dqlib.estimators.bandwidth import PILOT_SCORES, Scores, chosen_bandwidth, p_value_of_one_jump
 from dqlib.notes import Note
 from dqlib.sample.rows import Sample
 from dqlib.words.phrases import p_text
@@ -56,12 +56,12 @@ def on_the_choice(scores: Scores, chosen: float) -> Iterator[Note]:
         "bandwidth",
         f"The bandwidth of {chosen:.10g} was chosen from the data, for the whole distribution.",
     )
-    if chosen <= scores.floor:
+    if chosen <= scores.floor or min(map(len, scores.distances)) < PILOT_SCORES:
         yield Note(
             "few-values",
-            "The data call for a narrower bandwidth than the running variable's few values allow, "
-            "so the quadratic may well be wrong at the cutoff. Use a finer measure if there is "
-            "one, such as age in days.",
+            "The running variable has too few values to choose a bandwidth that is surely narrow "
+            "enough, so the quadratic may well be wrong at the cutoff. Use a finer measure if "
+            "there is one, such as age in days.",
         )
 
 

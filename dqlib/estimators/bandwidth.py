@@ -119,12 +119,10 @@ def least_error_bandwidth(scores: Scores, *, of_each_side: bool) -> float:
 
 
 def chosen_bandwidth(scores: Scores) -> float:
-    """For the local quadratic. The factor turns the least error into the best coverage."""
+    """For the local quadratic, which corrects the bias that a line has at its best bandwidth."""
     if min(map(len, scores.distances)) < FEWEST_SCORES:
         return 1.25 * scores.reaching(FEWEST_SCORES)
-    units = scores.counts.sum() if scores.clusters is None else len(np.unique(scores.clusters))
-    best = least_error_bandwidth(scores, of_each_side=True) * units ** (-1 / 20)
-    best = max(best, scores.floor)
+    best = max(least_error_bandwidth(scores, of_each_side=True), scores.floor)
     # Across a gap beside the cutoff, a narrow fit rests on next to no rows.
     while best < scores.reaching(len(scores.offsets)) and scores.effective(best) < FEWEST_EFFECTIVE:
         best *= 1.25

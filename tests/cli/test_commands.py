@@ -244,20 +244,42 @@ def test_a_picture_needs_no_argument_that_colab_lacks(monkeypatch):
             {"group": "g", "event": "d"},
             "independent censoring",
         ),
+        (
+            "--group g --event d --ended 0 --entry late",
+            dq.duration_effect,
+            {"group": "g", "event": "d", "ended": 0, "entry": "late"},
+            "At risk",
+        ),
+        (
+            "--adopted since --period t --cluster town --controls not_yet",
+            dq.staggered_effect,
+            {"adopted": "since", "period": "t", "cluster": "town", "controls": "not_yet"},
+            "event study",
+        ),
+        (
+            "--group g --covariates x --adjustment doubly_robust",
+            dq.quantile_effect,
+            {"group": "g", "covariates": "x", "adjustment": "doubly_robust"},
+            "effective sample size",
+        ),
     ],
-    ids=["did", "cutoff", "duration"],
+    ids=["did", "cutoff", "duration", "late entry", "staggered", "doubly robust"],
 )
 def test_analyze_runs_each_design(tmp_path, options, analysis, arguments, said):
     i = np.arange(3000)
-    data = pd.DataFrame({"y": i % 7, "g": i % 2, "t": 2018 + i % 3, "x": i / 750 - 2, "spare": 0})
+    data = pd.DataFrame(
+        {"y": 1 + i % 7, "g": i % 2, "t": 2018 + i % 3, "x": i / 750 - 2, "spare": 0}
+    )
     data["d"] = 1 * ((data["x"] < -0.5) ^ (i % 11 == 0))
+    data["late"], data["town"] = np.where((data["y"] > 3) & (i % 5 == 0), 2, 0), i // 100
+    data["since"] = np.take([2019, 2020, np.nan], data["town"] % 3)
     data.to_csv(file := tmp_path / "data.csv", index=False)
     shared = f"--outcome y --inference refined --draws 200 --seed 1 {options}"
     assert main(["analyze", str(file), *shared.split(), "--out", str(tmp_path)]) == 0
     direct = analysis(data, "y", inference="refined", draws=200, seed=1, **arguments)
     assert_same(dq.load(tmp_path / "result.dq"), direct, "draws")
     page = " ".join((tmp_path / "analysis.html").read_text().split())
-    assert said in page
+    assert said.casefold() in page.casefold()
     assert analysis.__name__ in page
 
 

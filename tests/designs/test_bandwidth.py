@@ -91,6 +91,13 @@ def test_few_scores_warn(values):
         fit(data.assign(x=np.floor(values * data["x"])))
 
 
+def test_a_chosen_bandwidth_may_hold_few_of_many_scores():
+    data = scores(bend=0.5)
+    whole = data.assign(x=np.floor(20 * data["x"]))
+    assert 5 < chosen(whole) < 9
+    assert not fit(whole).warnings
+
+
 def test_a_heap_warns():
     data = scores()
     data["x"] = data["x"].mask(data["x"].between(-0.03, 0) & (data.index % 3 > 0), -data["x"])

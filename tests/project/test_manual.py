@@ -13,7 +13,7 @@ import dqlib as dq
 from dqlib.cli.main import build_parser, main
 from dqlib.notes import CATALOGUE, REMARK
 from tests.digits import Checker
-from tests.helpers import ROOT
+from tests.helpers import DATA_PACKAGES, ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -69,6 +69,9 @@ def empty_folder(tmp_path, monkeypatch):
 
 @each_page([page for page in with_blocks("python", "pycon") if page.name not in RUN_ELSEWHERE])
 def test_the_examples_print_what_the_page_shows(page, capsys):
+    for package in set(DATA_PACKAGES.values()):
+        if re.search(rf"(import|from) {package}\b", text_of(page)):
+            pytest.importorskip(package)
     names = {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", dq.InferenceWarning)

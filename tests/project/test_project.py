@@ -44,7 +44,7 @@ def test_the_environment_the_pins_and_pyproject_agree():
 def test_the_version_is_set_in_one_place_and_the_citation_follows_it():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
     assert "version" not in settings["project"]
-    assert settings["tool"]["hatch"]["version"]["path"] == "dqlib/__init__.py"
+    assert settings["tool"]["hatch"]["version"]["path"] == "dqlib/version.py"
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == dq.__version__
 

@@ -136,7 +136,7 @@ def test_an_order_that_is_a_guess_is_not_offered():
 def test_rows_at_the_cutoff_warn_where_the_low_side_is_treated():
     data = pd.read_csv(INPUTS / "at_the_cutoff.csv")
     options = {"bandwidth": 13, "treated": "below", **QUICK}
-    with allowing("wide-bandwidth"), warned("tied-at-cutoff", "201 rows"):
+    with allowing("wide-bandwidth"), warned("tied-at-cutoff", "here 201,"):
         dq.discontinuity_effect(data, "y", "score", cutoff=0, **options)
     assert median_effect(dq.discontinuity_effect(data, "y", "score", cutoff=0.5, **options)) == 2
 
