@@ -99,6 +99,9 @@ def prepare(
     sample, policy = setup.layout.sample, method.policy
     if sample.covariates and all(cell.target is None for cell in setup.layout.cells.values()):
         raise InputError(f"{design!r} takes no covariates: none of its cells has a target.")
+    for key, cell in setup.layout.cells.items():
+        if not len(cell.positions):
+            raise InputError(f"The design needs rows with {key}, and the sample has none.")
     reweighting = options.scheme.reweighting(sample, request)
     thresholds, bootstrap = _thresholds_and_units(setup, policy, options, reweighting.bootstrap)
     structure = _structure(setup, settled.design, policy, thresholds, bootstrap)

@@ -47,6 +47,7 @@ CATALOGUE = {
     "reversed-event": Entry(DOUBT, "The event may mark censoring"),
     "start-stop": Entry(DOUBT, "The rows look like parts of spells"),
     "few-at-risk": Entry(DOUBT, "Few spells are at risk early on"),
+    "unfollowed": Entry(DOUBT, "Some kinds of people are not followed to the end"),
     "tied-at-cutoff": Entry(DOUBT, "Rows at the cutoff were taken as untreated"),
     "lost-rows": Entry(DOUBT, "Rows with missing values were dropped unevenly"),
     "dropout": Entry(DOUBT, "People leave the panel unevenly"),

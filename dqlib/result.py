@@ -584,9 +584,9 @@ class Result:
         >>> fit.diagnostics().groupby("check")["passed"].all().to_dict()
         {'model': True, 'overlap': True}
         """
-        table = pd.DataFrame(
-            list(self.record.diagnostics.findings), columns=["check", "name", "value", "passed"]
-        )
+        # Programs may read a cutoff's first stage from the first row.
+        findings = sorted(self.record.diagnostics.findings, key=lambda each: each.check == "heap")
+        table = pd.DataFrame(findings, columns=["check", "name", "value", "passed"])
         return table.astype({"value": float, "passed": bool})
 
     def event_study(

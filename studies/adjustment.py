@@ -164,17 +164,39 @@ class Spells(Confounded):
         return {"usual": cox.pvalues[0] < 0.05}
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LateSpells(Spells):
+    """Random groups. A spell is seen if it outlasts its entry, which is later in one group."""
+
+    def sample(self, rng: Generator) -> pd.DataFrame:
+        data = covariates(rng, self.rows)
+        data["d"] = rng.integers(2, size=self.rows)
+        lengths = np.ceil(rng.exponential(np.exp(self.effect * data["d"]) / self.rates(data)))
+        data["start"] = np.maximum(rng.integers(-3, 8 + 6 * data["d"]), 0)
+        data = data.assign(t=np.minimum(lengths, 24), ended=1 * (lengths <= 24))
+        return data[data["t"] > data["start"]]
+
+    def fit(self, data: pd.DataFrame, **options: Any) -> dq.Result:
+        options |= {"entry": "start", "quantile_range": (0.05, 0.6)}
+        return dq.duration_effect(data, "t", "d", event="ended", **options)
+
+    def beside(self, data: pd.DataFrame, fit: dq.Result, **options: Any) -> Mapping[str, float]:
+        cox = PHReg(data["t"], data[["d"]], status=data["ended"], entry=data["start"] + 0.5).fit()
+        return {"usual": cox.pvalues[0] < 0.05}
+
+
 def _setting(
     family: str, name: str, effect: float | None, share: float = 0.3, **design: Any
 ) -> list[Scenario]:
-    kind = Spells if family == "durations" else Confounded
+    kind = {"durations": Spells, "late entry": LateSpells}.get(family, Confounded)
+    of_spells = ("unfollowed", "few-at-risk") if issubclass(kind, Spells) else ()
     return setting(
         family,
         name,
         lambda size: kind(effect=size, **design),
         effect,
-        codes=("poor-overlap", "thin-model"),
-        cap=20 if family == "durations" else None,
+        codes=("poor-overlap", "thin-model", *of_spells),
+        cap=20 if of_spells else None,
         share=share,
         is_tuned=family == "pilot",
     )
@@ -243,5 +265,7 @@ def scenarios() -> list[Scenario]:
             leaving=0.5,
             is_continuous=True,
         ),
+        _setting("late entry", "late entry, 400 rows", 0.5, 0.2, hidden="nothing", rows=400),
+        _setting("late entry", "late entry, 2,000 rows", 0.2, 0.2, hidden="nothing", rows=2000),
     ]
     return [scenario for some in settings for scenario in some]

@@ -213,8 +213,8 @@ def wordings(package: Path = ROOT / "dqlib") -> dict[str, list[str]]:
     source = Source(package)
     found: dict[str, list[str]] = {}
     for call, scope in source.calls.get("Note", []):
-        if len(call.args) != 2:
-            continue  # a saved note is read back
+        if len(call.args) != 2 or call.keywords:
+            continue  # a saved note is read back, or a remark is reworded
         for code in source.texts(call.args[0], scope):
             if code not in CATALOGUE:
                 raise ValueError(f"Cannot tell the code in {scope.module}.py:{call.lineno}.")

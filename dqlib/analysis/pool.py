@@ -181,7 +181,7 @@ def _diagnostics(fits: Sequence[Result], curves: Mapping[Any, Array], share: flo
             *warnings.values(),
             *_doubts(fits, curves, share),
             Note("pooled", remark),
-            *singles[0].remarks,
+            *(_as_of_first(note, singles) for note in singles[0].remarks),
         ),
         findings=tuple(
             Finding(check, f"fit {number}, {name}", value, passed)
@@ -192,6 +192,12 @@ def _diagnostics(fits: Sequence[Result], curves: Mapping[Any, Array], share: flo
         balances=tuple(map(_mean_balance, zip(*(each.balances for each in singles), strict=False))),
         risk_sets=singles[0].risk_sets,
     )
+
+
+def _as_of_first(remark: Note, singles: Sequence[Diagnostics]) -> Note:
+    if all(remark in each.remarks for each in singles):
+        return remark
+    return Note(remark.code, f"In the first fit: {remark}", is_remark=True)
 
 
 def _mean_balance(singles: Sequence[Balance]) -> Balance:
@@ -318,7 +324,7 @@ def _checked(given: Any) -> list[Result]:
                 raise InputError(
                     f"The fits do not belong together: fits 1 and {number} have other {what} "
                     f"({first[what]} and {value}). Pool the same analysis, with the same options, "
-                    "of each imputation."
+                    "of each imputation. Give any that the data would choose, such as a bandwidth."
                 )
     return fits
 
@@ -333,7 +339,7 @@ def _settings(fit: Result, *, is_selected: bool) -> dict[str, str]:
         "groups": provenance.columns,
         "covariates": provenance.covariates,
         "models": [method["name"], method["fields"].get("model")],
-        "settings": provenance.design.settings(),
+        **{f"settings of {name}": each for name, each in provenance.design.settings().items()},
         "subsets": provenance.subset,
         "weights, clusters or strata": asdict(
             replace(sampling, n_clusters=None) if is_selected else sampling

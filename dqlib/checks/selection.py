@@ -70,8 +70,8 @@ class Selection:
         )
         added = series([*map(str, self.terms)], most=30) or "none"
         return (
-            f"Of {self.n_candidates:,} curves and interactions, double selection added {added}."
-            f"{limit * self.is_limited}"
+            f"Of the curves and interactions that were tried ({self.n_candidates:,}), double "
+            f"selection added {added}.{limit * self.is_limited}"
         )
 
 

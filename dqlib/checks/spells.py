@@ -1,4 +1,4 @@
-"""What a reader of durations asks first, and signs that the rows are not whole spells."""
+"""What a reader of durations asks first, and signs that the spells cannot show it."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from itertools import islice
@@ -8,6 +8,8 @@ import numpy as np
 from dqlib.bands.steps import Array
 from dqlib.diagnostics import Diagnostics, RiskSet
 from dqlib.errors import digits
+from dqlib.estimators.adjusted_spells import lost_to_censoring
+from dqlib.estimators.augmented import Reweighting
 from dqlib.estimators.kaplan_meier import Spells
 from dqlib.notes import Note
 from dqlib.sample.rows import Sample
@@ -16,6 +18,8 @@ from dqlib.sample.rows import Sample
 TELLING_CLUSTERS = 10
 #: An ending among fewer spells than this decides too much of all the later shares.
 FEW_AT_RISK = 10
+#: The share of a group that the weights for censoring may fail to stand in for.
+SLIGHT_LOSS = 0.03
 
 
 def spell_diagnostics(
@@ -41,7 +45,7 @@ def spell_diagnostics(
     if entry is None:
         notes += _parts_of_spells(sample, ended)
     else:
-        notes += islice(_few_at_risk(spells), 1)
+        notes += islice(_few_at_risk(spells, _column(sample)), 1)
         if entry.min() > 0:
             lasted = f"The result describes spells that last beyond {digits(entry.min())}"
             notes.append(Note("late-entry", f"{lasted}, the earliest entry."))
@@ -71,18 +75,57 @@ def _parts_of_spells(sample: Sample, ended: Array) -> Iterator[Note]:
         )
 
 
-def _few_at_risk(spells: Mapping[Hashable, Spells]) -> Iterator[Note]:
-    """With late entry, the first spells can be few although many come later."""
-    for key, each in spells.items():
-        times = each.time[each.ended]
-        at_risk = each.at_risk(times)
-        most_later = np.maximum.accumulate(at_risk[::-1])[::-1]
-        if (is_thin := (at_risk < FEW_AT_RISK) & (most_later >= 3 * FEW_AT_RISK)).any():
-            last = np.flatnonzero(is_thin)[-1]
+def _few_at_risk(spells: Mapping[Hashable, Spells], column: str) -> Iterator[Note]:
+    """With late entry, a group can have few spells or none at risk, although many come later."""
+    remedy = (
+        "Start the clock later: raise the earlier entries to such a time, and leave out the spells "
+        "that are over by then."
+    )
+    times = np.unique(np.concatenate([each.time[each.ended] for each in spells.values()]))
+    at_risk = {key: each.at_risk(times) for key, each in spells.items()}
+    endings = {
+        key: np.bincount(np.searchsorted(times, x.time[x.ended]), x.counts[x.ended], len(times))
+        for key, x in spells.items()
+    }
+    hazards = sum(endings.values()) / np.sum([*at_risk.values()], axis=0)
+    for key, own in at_risk.items():
+        most_later = np.maximum.accumulate(own[::-1])[::-1]
+        is_thin = (own < FEW_AT_RISK) & (most_later >= 3 * FEW_AT_RISK)
+        is_blind = is_thin | ((own == 0) & (most_later > 0))
+        if (is_step := is_thin & (endings[key] > 0)).any():
+            last = np.flatnonzero(is_step)[-1]
             yield Note(
                 "few-at-risk",
-                f"In the group {key!r}, a spell ends at {digits(times[last])} with only "
-                f"{at_risk[last]} at risk, before most have entered. That moves all the later "
-                "shares by a large step. Start the clock later: raise the earlier entries to such "
-                "a time, and leave out the spells that are over by then.",
+                f"In the group {column} = {key}, a spell ends at {digits(times[last])} with only "
+                f"{own[last]} at risk, before most have entered. That moves all the later "
+                f"shares by a large step. {remedy}",
             )
+        # The endings that it misses are set against about one standard error of its shares.
+        elif hazards[is_blind].sum() > 0.5 / np.sqrt(max(own.max(), 1)):
+            yield Note(
+                "few-at-risk",
+                f"Up to {digits(times[is_blind][-1])}, the group {column} = {key} at times has "
+                "hardly any spells at risk, while those of another group are ending. It misses the "
+                f"endings of that time, and so seems to last longer. {remedy}",
+            )
+
+
+def unfollowed(
+    moved: Mapping[Hashable, Reweighting], sample: Sample, ended: Array
+) -> Iterator[Note]:
+    """With covariates: whether censoring removes some kinds of people altogether."""
+    for key, each in moved.items():
+        for time, lost, error in lost_to_censoring(each, sample.outcome, ended):
+            if lost > max(SLIGHT_LOSS, 3 * error):
+                yield Note(
+                    "unfollowed",
+                    f"In the group {_column(sample)} = {key}, people with some covariates are "
+                    f"hardly ever followed beyond {digits(time)}, while others are. No weighting "
+                    "can stand in for them, so the later shares are biased. Censor everyone at "
+                    "that time, or leave those people out of every group.",
+                )
+                return
+
+
+def _column(sample: Sample) -> str:
+    return str(next(iter(sample.groups.values())).name)

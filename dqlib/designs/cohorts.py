@@ -11,6 +11,7 @@ from dqlib.errors import InputError, listing
 from dqlib.sample import columns, directions, times
 from dqlib.sample.labels import number_in
 from dqlib.sample.rows import Grouping, Request
+from dqlib.sample.subset import Subset
 
 NEVER = "never"
 
@@ -39,7 +40,25 @@ def with_cohorts(
     names = tuple(map(times.spelled, order))
     data = request.data.copy(deep=False)
     data[column.name] = pd.Categorical.from_codes(np.take(starts, codes), [*names, NEVER])
-    return replace(request, data=data), names
+    subset = None if request.subset is None else Subset.of(request.data, request.subset)
+    return replace(request, data=data, subset=subset), names
+
+
+def doubtful_never(data: pd.DataFrame, adopted: Column, periods: tuple[str, ...]) -> str:
+    """Words on a code that is read as a period, but may be meant as "never"; if there is one."""
+    column = columns.find(data, adopted, "adopted")
+    numbers = [number_in(each) for each in columns.widened(column).dropna().unique()]
+    places = [number_in(each) for each in periods]
+    if column.isna().any() or not numbers or None in numbers + places:
+        return ""
+    starts, known = np.array(numbers, dtype=float), np.array(places, dtype=float)
+    is_code = ((starts == 0) & (0 in known)) | (starts < min(known[0], 0))
+    if not is_code.any() or np.any(np.isinf(starts) | (starts > known[-1])):
+        return ""
+    return (
+        f"The value {starts[is_code][0]:g} of {column.name!r} is taken as a period in which the "
+        "treatment began. If it means never treated, the result is wrong: make it a missing value."
+    )
 
 
 def _start(value: Any, order: list[Any], column: Column) -> int:

@@ -52,10 +52,7 @@ def scores_of(sample: Sample, offsets: Array, is_treated: Array | None) -> Score
 
 
 def on_the_choice(scores: Scores, chosen: float) -> Iterator[Note]:
-    yield Note(
-        "bandwidth",
-        f"The bandwidth of {chosen:.10g} was chosen from the data, for the whole distribution.",
-    )
+    yield Note("bandwidth", "The bandwidth was chosen from the data, for the whole distribution.")
     if chosen <= scores.floor or min(map(len, scores.distances)) < PILOT_SCORES:
         yield Note(
             "few-values",
@@ -85,7 +82,8 @@ def check_heap(scores: Scores) -> Diagnostics:
     distance = np.abs(offsets - is_coarse * (below + above) / 2)
     order = np.argsort(distance)
     wanted = np.searchsorted(counts[order].cumsum(), max(40, counts.sum() ** 0.6))
-    rows = np.flatnonzero(distance <= distance[order[min(wanted, len(order) - 1)]] * (1 + 1e-6))
+    ends = [order[min(wanted, len(order) - 1)], *(side[-1] for side in scores.sides)]
+    rows = np.flatnonzero(distance <= distance[ends].min() * (1 + 1e-6))
     signs, weights = np.where(offsets[rows] < 0, -1.0, 1.0), scores.weights[rows]
     (variance,) = scores.variance(rows, weights, signs[:, None])
     p_value = float(2 * special.ndtr(-abs(weights @ signs) / np.sqrt(variance or np.inf)))

@@ -15,7 +15,7 @@ from dqlib.bands.steps import Array
 from dqlib.choices import CONTROLS, LINK_NAMES, Column, Controls, LinkName
 from dqlib.designs import trends
 from dqlib.designs.base import Design, Distribution, Fitted, Layout, Need, Settled
-from dqlib.designs.cohorts import NEVER, with_cohorts
+from dqlib.designs.cohorts import NEVER, doubtful_never, with_cohorts
 from dqlib.designs.estimates import FEWEST_UNITS
 from dqlib.designs.trends import EFFECT, ROTH, STATES, Comparison, Mixture
 from dqlib.diagnostics import Diagnostics, Finding, SideEffect
@@ -60,7 +60,9 @@ class Staggered(Design):
         return frozenset({"every threshold"})
 
     def settle(self, request: Request) -> Settled[Self]:
+        table = request.data
         request, periods = with_cohorts(request, self.adopted, self.period)
+        doubt = doubtful_never(table, self.adopted, periods)
         cohorts, times = request.sample.groups.values()
         settled = replace(self, adopted=cohorts.name, period=times.name, periods=periods)
         is_always = _Panel(settled, request.sample).start == 0
@@ -74,7 +76,9 @@ class Staggered(Design):
         return Settled(
             settled,
             request=request.without({"treated from the first period": always}),
-            diagnostics=Diagnostics.noting(_on_clusters(request)),
+            diagnostics=Diagnostics.noting(
+                [Note("doubtful-order", doubt)] * bool(doubt), _on_clusters(request)
+            ),
         )
 
     def lay_out(self, sample: Sample) -> Layout:
@@ -154,7 +158,9 @@ class Staggered(Design):
             f"cohort of {say.column(self.adopted)} and each value of {say.column(self.period)}, "
             f"against the {controls} and the cohort's last untreated period (Callaway and "
             "Sant'Anna 2021; Roth and Sant'Anna 2023). We mixed these distributions in proportion "
-            f"to the cohorts' sizes.{trends.reweighting(say, method)}",
+            f"to the cohorts' sizes.{trends.reweighting(say, method)} The event study mixes them "
+            "by the time since adoption, and one joint placebo test compares the changes between "
+            "successive untreated periods.",
             references=[CALLAWAY, ROTH],
         )
 
@@ -259,8 +265,8 @@ class _Panel:
         return (
             "There are no usable controls: two or more clusters must be untreated, and observed, "
             "in a cohort's last untreated period and in a later one."
-            + " Nobody is never treated, so give controls='not_yet'."
-            * lacks_never
+            + f" Nobody counts as never treated. Make {adopted!r} a missing value for those who "
+            "are; if there are none, give controls='not_yet'." * lacks_never
         )
 
     def flags(self, keys: Sequence[Hashable]) -> Array:
@@ -273,10 +279,13 @@ class _Panel:
         used = self._plan[0]
         treated = [(cohort, time) for cohort, time in self._rows if time >= cohort]
         cohorts = dict.fromkeys(self.names[each] for each, time in treated if (each, time) in used)
+        compared = self.flags([key for each in self.sets[EFFECT] for key in each])
         yield Note(
             "cohorts",
             f"The result covers {sum(each in used for each in treated)} combinations of a cohort "
-            f"and a treated period. The cohorts begin in {series([*cohorts], most=12)}.",
+            f"and a treated period. The cohorts begin in {series([*cohorts], most=12)}. "
+            f"With their controls and base periods, these use {self.sample.count(compared):,} of "
+            f"the {self.sample.count():,} rows.",
         )
         lacking = [(cohort, time) for cohort, time in treated if (cohort, time) not in used]
         baseless = {

@@ -73,6 +73,11 @@ class TwoByTwo(Design):
             earlier=order[first - 1] if order and 0 < first < last else None,
         )
         _check_cells(whole, _cells(settled, whole))
+        backward = Note(
+            "periods",
+            f"As you gave them, before={_typed(before)} is later than after={_typed(after)}, so "
+            "the treatment is taken to be present in the earlier period only.",
+        )
         unused = np.zeros(len(request.data), dtype=bool)
         unused[whole.rows[~(periods.rows(before) | periods.rows(after))]] = True
         return Settled(
@@ -81,6 +86,7 @@ class TwoByTwo(Design):
             diagnostics=Diagnostics.noting(
                 self._guessed_group(settled) if sure is None else (),
                 self._guessed_periods(settled, periods, is_ordered=bool(order)),
+                [backward] if order and first > last else (),
                 _remarks(settled, periods, request, is_ordered=bool(order)),
             ),
         )

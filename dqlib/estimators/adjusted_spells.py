@@ -17,6 +17,8 @@ from dqlib.estimators.interface import Resampler
 LEAST_CHANCE = 0.05
 #: With more distinct times, the periods end at so many of their quantiles and at the thresholds.
 MOST_PERIODS = 300
+#: Once the typical spell's chance of being uncensored is below this, the study itself is ending.
+WELL_FOLLOWED = 0.2
 
 
 def spells_curve(
@@ -24,10 +26,7 @@ def spells_curve(
 ) -> Curve:
     """`time` and `ended` go by the rows of the sample."""
     time, ended, unit = time[moved.rows], ended[moved.rows], resampling.unit[moved.rows]
-    ends = np.unique(time)
-    if len(ends) > MOST_PERIODS:
-        ends = np.quantile(time, np.linspace(0, 1, MOST_PERIODS), method="inverted_cdf")
-    ends = np.union1d(ends, thresholds)
+    ends = np.union1d(_period_ends(time), thresholds)
     regressors = moved.regressors()
     estimate, coefficients, by_unit = [], [], []
     steps = zip(np.isin(ends, thresholds), _product_limit(moved, time, ended, ends), strict=True)
@@ -43,6 +42,35 @@ def spells_curve(
         coefficients=np.transpose(coefficients),
         responses=partial(np.matmul, np.array(by_unit)),
     )
+
+
+def lost_to_censoring(
+    moved: Reweighting, time: Array, ended: Array
+) -> Iterator[tuple[float, float, float]]:
+    """Each time, the share that nobody stands in for after it, and that share's standard error.
+
+    The weighted spells that have ended and that go on should add up to the whole group.
+    """
+    time, ended = time[moved.rows], ended[moved.rows]
+    ends = _period_ends(time)
+    period = np.searchsorted(ends, time)
+    usual_hazards, relative_risks = _censoring(moved, period, ended, len(ends))
+    uncensored, counts = np.ones(len(time)), moved.sample.counts[moved.rows]
+    for number in np.flatnonzero(usual_hazards):
+        goes_on = period > number
+        uncensored[goes_on] *= np.maximum(1 - usual_hazards[number] * relative_risks[goes_on], 0)
+        weights = moved.base * (goes_on | ended) / np.maximum(uncensored, LEAST_CHANCE)
+        if moved.base @ goes_on <= WELL_FOLLOWED * (weights @ goes_on):
+            return
+        error = np.sqrt(weights / counts @ (weights - moved.base))
+        yield float(ends[number]), float(1 - weights.sum()), float(error)
+
+
+def _period_ends(time: Array) -> Array:
+    ends = np.unique(time)
+    if len(ends) > MOST_PERIODS:
+        ends = np.quantile(time, np.linspace(0, 1, MOST_PERIODS), method="inverted_cdf")
+    return np.unique(ends)
 
 
 def _product_limit(

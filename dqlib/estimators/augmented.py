@@ -87,7 +87,7 @@ class Reweighting:
 
 
 def _odds(sample: Rows, rows: Array, target: Array) -> Array:
-    """P(target | x) / P(cell | x) in the cell's rows, from a logit; capped, so that none rules."""
+    """P(target | x) / P(cell | x) in the cell's rows, from a logit; up to √n times the mean."""
     is_member, is_target = np.zeros((2, len(sample.weights)), dtype=bool)
     is_member[rows], is_target[target] = True, True
     both = np.flatnonzero(is_member | is_target)

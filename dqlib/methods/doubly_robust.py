@@ -12,7 +12,8 @@ from dqlib.checks.balance import balances
 from dqlib.checks.selection import select
 from dqlib.checks.terms import CovariatePatterns
 from dqlib.choices import OVERLAPS, CovariatesOption, Overlap
-from dqlib.designs.base import Design, Layout, Need
+from dqlib.designs.base import Design, Fitted, Layout, Need
+from dqlib.designs.estimates import too_few_units
 from dqlib.diagnostics import Diagnostics
 from dqlib.errors import check_choice, check_size
 from dqlib.estimators.augmented import Augmented, Reweighting, Rows, shares_curve
@@ -106,6 +107,7 @@ class DoublyRobust(Method):
             },
             population=population,
             diagnostics=checks,
+            review=None if self.for_differences else _enough_left,  # those designs check it
         )
         return setup, moved
 
@@ -150,6 +152,11 @@ class _Groups:
             return []
         patterns = CovariatePatterns.of(sample)
         return overlap.overlaps(sample, patterns, self._compared, self.replicates)
+
+
+def _enough_left(fitted: Fitted) -> Diagnostics:
+    """Without overlap, the weights can leave a group the worth of a single row."""
+    return Diagnostics.noting(too_few_units(fitted.sizes))
 
 
 def _is_moved(cell: Cell) -> bool:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from dqlib.bands.steps import Array
-from dqlib.checks.spells import spell_diagnostics
+from dqlib.checks.spells import spell_diagnostics, unfollowed
 from dqlib.choices import OVERLAPS, Column, CovariatesOption, EndedOption, Overlap
 from dqlib.designs.base import Design
 from dqlib.diagnostics import Diagnostics
@@ -107,7 +107,7 @@ class KaplanMeier(Method):
             estimator=estimator,
             unseen={key: each.unseen_variance for key, each in spells.items()},
             attained=float(all(np.isinf(each.follow_up) for each in spells.values())),
-            diagnostics=Diagnostics.noting(guessed)
+            diagnostics=Diagnostics.noting(guessed, unfollowed(moved or {}, sample, ended))
             + setup.diagnostics
             + spell_diagnostics(sample, spells, ended=ended, entry=entry),
             sides=[columns.find(request.data, self.event, "event")],

@@ -48,6 +48,8 @@ from dqlib.words.phrases import brief, p_text, paragraph
 #: The kinds of panel go by the members of a `Result` that they show: shares, and then quantiles.
 OF_GROUPS = ("cdf", "quantile")
 OF_EFFECTS = ("cdf_effects", "effects")
+#: These show no quantiles, and so a figure of them alone has another title.
+TITLES = {"balance": "Balance of the covariates", "events": "Event study"}
 #: A discontinuity also has its shares against the running variable.
 OF_CUTOFF = ("running",)
 #: A fit with covariates has their balance, which is drawn only if it is asked for.
@@ -523,7 +525,10 @@ class Drawing:
 
     def _explain(self, figure: Figure) -> int:
         entries = self._entries()
-        title = plain(brief(self.subject.title, 170), self._letters(43, whole=True))
+        named = self.subject.title
+        if all(panel.kind in TITLES for panel in self._shown):
+            named = f"{TITLES[self._shown[0].kind]}: {self.subject.what}"
+        title = plain(brief(named, 170), self._letters(43, whole=True))
         size, letters = (10, 70) if self.width is None else (SMALL, 82)
         columns = _legend_columns(list(entries), self._letters(letters, whole=True))
         figure.legend(

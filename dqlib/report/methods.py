@@ -29,7 +29,7 @@ DRAWS: dict[Resampling | None, str] = {
     "bayesian": "draws of the Bayesian bootstrap",
     "empirical": "draws of the empirical bootstrap",
     "multiplier": "draws of the multiplier bootstrap",
-    "jackknife": "Gaussian draws with the covariance of a grouped jackknife",
+    "jackknife": "Gaussian draws with the covariance of a jackknife",
     "replicate-weight": "Gaussian draws with the covariance that the replicate weights give",
 }
 #: The codes of the remarks that belong in the methods paragraph.

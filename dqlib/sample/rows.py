@@ -51,7 +51,7 @@ class Request:
     cluster: ClusterOption = None
     strata: Column | None = None
     has_replicates: bool = False
-    subset: SubsetOption = None
+    subset: SubsetOption | Subset = None
     left_out: Mapping[str, Array] = field(default_factory=dict)  # rows of the table, by reason
 
     @cached_property

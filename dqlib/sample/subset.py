@@ -31,6 +31,8 @@ class Subset:
 
     @classmethod
     def of(cls, data: pd.DataFrame, given: Any) -> "Subset":
+        if isinstance(given, Subset):
+            return given
         if isinstance(given, Mapping) and given:
             subset = _all_of([_condition(data, name, values) for name, values in given.items()])
         else:

@@ -110,3 +110,15 @@ def test_whole_scores_show_no_false_heap(cutoff):
     data = pd.DataFrame({"x": np.arange(40, 90).repeat(300), "y": scores(15000)["y"]})
     heap = fit(data, cutoff=cutoff, bandwidth=15).diagnostics()["value"]
     assert heap[0] == heap[1] > 0
+
+
+def test_the_end_of_the_scores_is_no_heap():
+    with allowing("no-verdict", "not-a-distribution", "small-sample"):
+        assert fit(scores(6000), cutoff=0.99).diagnostics()["passed"].all()
+
+
+def test_pooling_asks_for_one_bandwidth():
+    data = scores(2000)
+    fits = [fit(data), fit(data.assign(y=data["y"] + (data["x"] > 0.5)))]
+    with pytest.raises(dq.InputError, match=r"other settings of bandwidth.*such as a bandwidth"):
+        dq.pool(fits)

@@ -237,8 +237,8 @@ def test_an_ordered_answer_on_dates_is_saved_with_its_words(tmp_path):
     result.save(tmp_path / "fit.dq")
     loaded = dq.load(tmp_path / "fit.dq")
     assert loaded.describe() == result.describe()
-    assert "parallel trends" in loaded.describe()
-    assert "reached only g = b $outcome" in loaded.describe()
+    assert "parallel trends" in loaded.methods()
+    assert "reached only g = b $outcome" in loaded.methods()
     pd.testing.assert_frame_equal(loaded.diagnostics(), result.diagnostics())
     loaded.plot().draw_without_rendering()
 
@@ -246,19 +246,19 @@ def test_an_ordered_answer_on_dates_is_saved_with_its_words(tmp_path):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"g": lambda data: data["state"] % 3}, {}, "must have two values.* Staggered adoption"),
+        ({"g": lambda data: data["state"] % 3}, {}, "must have two values.*staggered_effect"),
         ({"g": lambda data: data["g"] * data["t"]}, {}, "no rows with g = 1, t = 0"),
         (
             {"g": lambda data: data["state"] < 10 + 10 * data["t"]},
             {"cluster": "state"},
-            "changes over time in 10 of the clusters.* Staggered adoption",
+            "changes over time in 10 of the clusters.*staggered_effect",
         ),
         ({"t": 2020}, {}, "only one value"),
         ({}, {"before": 1, "after": 1}, "are both 1"),
         ({}, {"after": 2}, "no value of 't' called 2"),
         ({}, {"before": [0, 1]}, "must be one value"),
         ({}, {"model": "poisson"}, "Choose from 'logit'"),
-        ({}, {"covariates": "w"}, "no option 'covariates'"),
+        ({}, {"over": 1}, "no option 'over'"),
     ],
 )
 def test_bad_input_is_named(change, options, message):

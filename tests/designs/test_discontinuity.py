@@ -214,7 +214,7 @@ def test_clusters_of_negative_influence_are_counted():
 def test_a_weak_jump_warns():
     result = doubtful(scores(jump=0.1), treatment="d")
     assert "weak-first-stage" in codes(result.warnings)
-    assert not result.diagnostics()["passed"].any()
+    assert not result.diagnostics().query("check != 'heap'")["passed"].any()
 
 
 def test_a_treatment_whose_names_sort_the_wrong_way_warns():

@@ -215,3 +215,21 @@ def test_a_verdict_that_one_scale_alone_gives_is_in_doubt(tmp_path):
 def test_significant_in_opposite_directions_is_in_doubt_too():
     with warned("scale", "model='linear'"):
         dq.did_effect(two_scales(0.4), "y", "g", "t", **QUICK)
+
+
+@pytest.mark.parametrize(("first", "code"), [(-3, 0), (0, 0), (1, -1)])
+def test_a_code_for_never_that_could_be_a_period_warns(first, code):
+    data = states()
+    shift = 2000 - first
+    data = data.assign(year=data["year"] - shift, begins=(data["begins"] - shift).fillna(code))
+    with pytest.raises(dq.InputError, match="a missing value for those who are"):
+        fit(data)
+    with allowing("no-verdict"), warned("doubtful-order", f"The value {code} of 'begins'"):
+        fit(data, controls="not_yet")
+
+
+def test_a_subset_goes_by_the_adoptions_own_values():
+    data = states().fillna({"begins": 0})
+    ours = fit(data, subset={"begins": [0, 2004]})
+    assert_same(ours, fit(data, subset=data["begins"].isin([0, 2004])))
+    assert ours.n_obs == 24 * 6 * 30

@@ -111,3 +111,26 @@ def test_heavy_censoring_is_told_by_the_risk_and_the_restricted_mean(sample_file
     assert str(at_risk[0]) in [text.get_text() for text in curves.texts]
     assert quantiles.get_xlim() == effect.get_xlim() == pytest.approx((0, 48 / 216))
     assert len(result.summary()) == 33
+
+
+@pytest.mark.parametrize("is_in_the_middle", [False, True])
+def test_a_group_with_nobody_at_risk_while_others_end_warns(is_in_the_middle):
+    rng, number = np.random.default_rng(1), np.arange(2000)
+    is_late = (number % 2 == 1) & (number % 4 == 1 if is_in_the_middle else True)
+    data = pd.DataFrame({"g": number % 2, "start": np.where(is_late, 60, 50)})
+    exits = data["start"] + np.ceil(rng.exponential(15, 2000))
+    last = np.where((data["g"] == 1) & ~is_late, 53, 90)
+    data = data.assign(t=np.minimum(exits, last), ended=exits <= last)
+    with warned("few-at-risk", "Up to 60, the group g = 1"):
+        fit(data, entry="start")
+
+
+def test_people_who_are_never_followed_to_the_end_warn():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"old": rng.integers(2, size=4000)})
+    data["g"] = 1 * (rng.random(4000) < 0.3 + 0.4 * data["old"])
+    length = np.ceil(rng.exponential(np.where(data["old"], 10, 40)))
+    last = np.where(data["old"] & data["g"], 12, 48)
+    with warned("unfollowed", "g = 1.*beyond 12"):
+        fit(data.assign(t=np.minimum(length, last), ended=length <= last), covariates="old")
+    assert not fit(data.assign(t=length.clip(0, 12), ended=length <= 12), covariates="old").warnings

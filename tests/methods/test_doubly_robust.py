@@ -169,7 +169,7 @@ def test_many_covariates_limit_the_candidates_and_say_so():
     data = people(800)
     noise = pd.DataFrame(np.random.default_rng(2).normal(size=(800, 40))).add_prefix("x")
     result = fit(data.join(noise), covariates=[*COVARIATES, *noise])
-    assert "Of 545 curves and interactions" in result.methods()
+    assert "that were tried (545)" in result.methods()
     assert "Only the 25 covariates" in result.methods()
     with allowing("poor-overlap"), warned("thin-model"):
         fit(data.join(noise)[:200], covariates=[*COVARIATES, *noise])
@@ -196,3 +196,11 @@ def test_balance_is_the_standardised_difference(tmp_path):
     assert [list(line.get_xdata()) for line in ax.lines[1:]] == [
         [*table[x]] for x in table.columns[2:]
     ]
+
+
+def test_weights_that_leave_one_row_give_no_verdict():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"d": np.arange(3000) < 100, "y": rng.poisson(3, 3000)})
+    data["x"] = rng.normal(size=3000) * np.where(data["d"], 0.1, 1) + 4 * data["d"]
+    with allowing("poor-overlap", "not-a-distribution"), warned("no-verdict"):
+        dq.quantile_effect(data, "y", "d", covariates="x", adjustment="doubly_robust", **QUICK)
