@@ -5,6 +5,7 @@ on 100,000 rows in 1,000 clusters. Each time is the least CPU time of several ca
 """
 
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -47,7 +48,8 @@ def cpu_time(call: Callable[..., dq.Result], data: pd.DataFrame, **options: Any)
     times = []
     for _ in range(REPEATS):
         started = time.process_time()
-        call(data, "y", **COMMON, **options)
+        with warnings.catch_warnings(action="ignore", category=dq.InferenceWarning):
+            call(data, "y", **COMMON, **options)
         times.append(time.process_time() - started)
     return min(times)
 

@@ -1,4 +1,4 @@
-"""python -m benchmarks.non_answers: the table of docs/missing-answers.md.
+"""python -m benchmarks.non_answers: the figures on non-answers in docs/evidence.md.
 
 Columns are simulated without codes, to count false alarms, and with codes, to count those found.
 The last lines count the false alarms of the warning that a table looks aggregated.

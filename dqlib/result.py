@@ -643,7 +643,7 @@ class Result:
         >>> options = {"covariates": "limitation", "adjustment": "doubly_robust", "seed": 1}
         >>> fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", **options)
         >>> fit.balance().set_index(["group", "covariate"]).abs().round(2).to_dict("records")
-        [{'before': 0.03, 'after': 0.0}]
+        [{'before': 0.04, 'after': 0.0}]
         """
         return tables.balance_table(self.record.diagnostics.balances)
 

@@ -285,11 +285,15 @@ def durations(studies: Studies) -> str:
     designs = studies["generic"].where(family="durations")
     paper, refined = (designs.valid.where(inference=kind) for kind in ("paper", "refined"))
     dependent = designs.where(design="not independent", inference="refined")
+    late = studies["adjustment"].where(family="late entry")
+    adjusted = studies["adjustment"].where(family="durations")
     return prose(
         f"""The refined bands cover in {refined.span("joint_coverage")} of samples. The paper's
         cover in as few as {paper.least("joint_coverage")}, and warn. Where one group's long spells
         dropped out, {dependent.mean("zero")} of samples showed a false difference, with no
-        warning."""
+        warning. With late entry the size is at most {late.null.most("overall")}, and the warning
+        on few spells at risk is a false alarm in {late.mean("few-at-risk")}. With covariates, that
+        on people who are not followed to the end is one in {adjusted.mean("unfollowed")}."""
     )
 
 

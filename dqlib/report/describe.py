@@ -69,7 +69,7 @@ def _scope(subject: Subject) -> str:
     is_narrow = (low, high) != WHOLE and not subject.is_binary
     part = f"from the {low:g} to the {high:g} quantile, " if is_narrow else ""
     reach = "as far as the estimates reach, " if size.stops_short(subject) else ""
-    reach = "" if subject.is_cut_off else reach
+    reach = "over the common follow-up, " if subject.is_cut_off else reach
     return f"{subject.scope()}{part}{reach}"
 
 

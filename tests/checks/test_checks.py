@@ -286,14 +286,15 @@ def test_awkward_samples_are_not_refused(rows, model):
 
 def test_the_picture_shows_the_standardised_differences():
     data = sample(POOR).rename(columns={"x": HOSTILE[1]})
-    comparisons = fitted(POOR, data, covariates=[HOSTILE[1], "z"]).record.diagnostics.overlap_plots
+    fit = fitted(POOR, data, covariates=[HOSTILE[1], "z"])
     by_group = data.groupby("g")[HOSTILE[1]]
     gap = by_group.mean().diff().iloc[1] / np.sqrt(by_group.var(ddof=0).mean())
-    picture = draw_overlap(comparisons)
-    picture.canvas.draw()
-    assert picture.axes[1].lines[-1].get_xdata()[0] == pytest.approx(gap)
-    assert len(picture.axes) == 2
-    plt.close(picture)
+    scores, balance = draw_overlap(fit.record.diagnostics.overlap_plots), fit.plot(panels="balance")
+    for picture in (scores, balance):
+        picture.canvas.draw()
+        assert len(picture.axes) == 1
+        plt.close(picture)
+    assert balance.axes[0].lines[-1].get_xdata()[0] == pytest.approx(gap)
 
 
 @pytest.mark.parametrize("term", ["bs(x, df=5)", "cr(x, df=4)", "poly(x, 3)", "x + bs(x, df=5)"])

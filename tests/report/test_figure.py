@@ -307,7 +307,7 @@ def test_what_is_not_identified_has_no_line_and_no_number(survey):
     data = survey.assign(ended=survey["y"] <= 2, y=np.minimum(survey["y"], 2))
     fit = dq.duration_effect(data, "y", "g", event="ended", **QUICK)
     figure = fit.plot()
-    assert "the data do not identify it" in words_in(figure)
+    assert "are not reached in every group" in words_in(figure)
     (estimate,) = estimates_in(figure.axes[3])
     assert max(line[:, 0].max() for line in estimate.get_segments() if len(line)) < 0.9
     table = dq.table(fit, at=0.9)

@@ -269,7 +269,7 @@ def test_what_lies_beyond_the_follow_up_has_no_estimate(follow_up):
     months = np.ceil(RNG(12).exponential(20 + 20 * group))
     data = pd.DataFrame({"t": months.clip(max=follow_up), "g": group, "end": months <= follow_up})
     text = dq.duration_effect(data, "t", "g", event="end", **QUICK).describe()
-    assert text.startswith("As far as the estimates reach, ")
+    assert re.match(r"Of the spells, \d+ of 300 .*\. Over the common follow-up, the values", text)
     assert "no limit" not in opening(text)[1]
     assert "lies beyond the follow-up, so it has no estimate, and its band has an open" in text
     assert not re.search(r"\b(inf|nan)\b", text)
