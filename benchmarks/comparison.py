@@ -14,7 +14,7 @@ from benchmarks.everyday import DATA, Case
 from benchmarks.meter import Cost, in_fresh_process
 
 #: The baselines, with the default first.
-RELEASES = ("c51928e", "d5f2c7c")
+RELEASES = ("4797b2d", "c51928e", "d5f2c7c")
 CHECKOUT = Path(__file__).parents[1]
 
 #: A table's cell, from a case, its cost now, and its cost under the release if that has the case.

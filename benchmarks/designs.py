@@ -1,6 +1,6 @@
 """python -m benchmarks.designs: the cost of the three designs, beside a plain comparison's.
 
-It prints that table of docs/performance.md. The yardstick is `quantile_effect` without covariates
+docs/performance.md quotes it. The yardstick is `quantile_effect` without covariates
 on 100,000 rows in 1,000 clusters. Each time is the least CPU time of several calls on one core.
 """
 

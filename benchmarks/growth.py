@@ -1,6 +1,6 @@
 """python -m benchmarks.growth [CASE ...]: how time and memory grow with the data and the options.
 
-It prints that table of docs/performance.md. Each case changes one thing of a plain call.
+docs/performance.md quotes it. Each case changes one thing of a plain call.
 """
 
 from functools import partial

@@ -1,6 +1,6 @@
 """python -m benchmarks.verdicts: the overall test and one effect size, beside the refined bands.
 
-It prints that table of docs/performance.md. Both start from a result's stored draws. Each time is
+docs/performance.md quotes it. Both start from a result's stored draws. Each time is
 the least CPU time of several runs on one core.
 """
 
