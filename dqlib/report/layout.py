@@ -31,7 +31,7 @@ PAGE_LINES, MOST_ROWS = 46, 32
 #: A float cannot go on to the next page, so inside one the file ends it and begins another.
 NEXT_PAGE = r"""
 \expandafter\ifx\csname @captype\endcsname\relax\medskip\else
-\end{table}\begin{table}[htp]\centering\textit{\tablename~\thetable, continued}\par\smallskip\fi
+\end{table}\begin{table}[htp]\centering\textit{\tablename, continued}\par\smallskip\fi
 """
 NUMBERS = re.compile(r"([-\d.,\[\] <≤]|inf|n/a)+")
 
