@@ -85,7 +85,8 @@ def test_dates_and_an_adoption_between_two_periods():
     data = states(rows=5)
     dated = data.assign(
         year=pd.to_datetime(data["year"].astype(str)),
-        begins=pd.to_datetime(data["begins"] - 1, format="%Y") + pd.Timedelta(days=200),
+        begins=pd.to_datetime((data["begins"] - 1).astype("Int64").astype("string"), format="%Y")
+        + pd.Timedelta(days=200),
     )
     assert_same(fit(dated), fit(data), "draws")
 

@@ -76,6 +76,8 @@ def assert_as_recorded(now, then):
             pd.testing.assert_frame_equal(*tables, rtol=0, atol=TOLERANCES[key], obj=key)
         elif key == "critical_value":
             assert now[key] == pytest.approx(recorded, abs=1e-3)
+        elif key == "checks passed":  # a release may add checks, which these fits must then pass
+            assert now[key] == dict.fromkeys(now[key], True) | recorded
         else:
             assert now[key] == recorded, key
 

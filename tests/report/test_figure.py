@@ -311,5 +311,5 @@ def test_what_is_not_identified_has_no_line_and_no_number(survey):
     (estimate,) = estimates_in(figure.axes[3])
     assert max(line[:, 0].max() for line in estimate.get_segments() if len(line)) < 0.9
     table = dq.table(fit, at=0.9)
-    assert table.iloc[0, 0] == "n/a [-inf, inf]"
+    assert table.loc["Difference at the quantile"].iloc[0, 0] == "n/a [-inf, inf]"
     assert "n/a where the data do not identify it" in table.attrs["note"]
