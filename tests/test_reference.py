@@ -35,6 +35,7 @@ def test_bands_from_the_authors_draws():
         assert_array_equal(getattr(fit.effects["treated - control"], part)(a), values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @allowing("misfit")  # Poisson regression does not
 def test_every_model_on_the_rand_experiment(model):
@@ -51,6 +52,7 @@ def test_every_model_on_the_rand_experiment(model):
             assert_allclose(fit.cdf[key].estimate(range(13)), values, rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 @allowing("rows-dropped")
 @pytest.mark.parametrize("name", ["poisson", "distribution_regression", "at_least_one_visit"])
 @allowing("misfit")  # Poisson regression does not

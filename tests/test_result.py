@@ -82,6 +82,7 @@ def test_a_continuous_outcome_may_lie_below_a_threshold_of_zero():
     assert noisy([0, 1], y=[0.5, 0.99], support="integers").quantile["y"].lower(0.1) == 0
 
 
+@pytest.mark.slow
 @allowing("extrapolation")
 def test_poisson_regression_is_not_clipped_to_the_sample(survey):
     options = {"shift": {"x": 5}, "covariates": "x", "model": "poisson", "seed": 1}

@@ -122,6 +122,7 @@ def test_duplicate_names_matter_only_if_used(survey):
         effect(twice, covariates="x")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["durée de vie", "1 / 0", "a`b", "exit()", "C", 2020])
 def test_a_name_is_never_evaluated(survey, name):
     data, plain = survey.rename(columns={"x": name}), effect(survey, covariates="x + c")
@@ -211,6 +212,7 @@ def test_complete_separation_with_two_constant_columns(model):
     assert fit.estimates["counterfactual"] == pytest.approx([0.75, 1], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_a_rare_dummy_at_a_tail_threshold_is_quiet(survey, model, recwarn):
     data = survey.assign(rare=survey.index < 6, y=survey["y"].mask(survey.index < 6, 2))

@@ -65,6 +65,7 @@ def large():
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bootstrap", ["bayesian", "empirical"])
 def test_a_fit_that_pooled_its_rows_is_compared_as_if_it_had_not(large, bootstrap):
     adjusted = effect(large, covariates="c", bootstrap=bootstrap)

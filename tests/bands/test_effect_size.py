@@ -80,6 +80,7 @@ def test_one_quantity_has_a_shorter_interval_than_a_table():
     assert (alone["lower"] > jointly["lower"]).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.lists(st.integers(0, 6), min_size=4, max_size=15),
@@ -214,6 +215,7 @@ def test_the_restricted_mean_is_the_area_under_kaplan_meiers_curve(sample_file):
     assert [found.lower, found.upper] == pytest.approx([-0.46, 4.54], abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "mean"), [("linear", -0.1373), ("logit", -0.154)])
 def test_one_cohort_of_counties_has_a_sharp_interval(sample_file, model, mean):
     data = dq.read_table(sample_file("mpdta.rda"))

@@ -57,6 +57,7 @@ def test_a_central_range_is_a_difference_of_trimmed_means(kind):
     assert fit.averages([(0.1, 0.9)])["estimate"].item() == pytest.approx(b - a)
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(*[st.lists(st.integers(-3, 9), min_size=3, max_size=12)] * 2)
 def test_any_two_samples_give_mann_whitney_and_counts(first, second):
@@ -259,6 +260,7 @@ def every_kind():
         yield dq.load(ROOT / "tests" / "fixtures" / f"format_{version}.dq")
 
 
+@pytest.mark.slow
 def test_every_kind_of_result_has_magnitudes_that_agree_with_its_bands(tmp_path):
     for fit in every_kind():
         found = fit.averages(fit.quantile_range)

@@ -32,6 +32,7 @@ def test_a_trending_panel_shows_no_false_effects(model):
     assert np.mean(chances) == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_bands_of_a_panel_cover_a_true_shift():
     for seed in range(8):
         fit = dq.did_effect(panel(seed, effect=0.3), "y", "g", "t", model="linear", **OPTIONS)
@@ -42,6 +43,7 @@ def test_the_bands_of_a_panel_cover_a_true_shift():
         assert covers(effect, 0.3, effect.knots)
 
 
+@pytest.mark.slow
 def test_the_logit_puts_no_share_beyond_the_treated_groups_range():
     data = pd.read_csv(ROOT / "tests" / "fixtures" / "inputs" / "persistent_panel.csv")
     linear, logit = (

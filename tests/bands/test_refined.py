@@ -73,6 +73,7 @@ def from_counts(first, second, **options):
     return two_groups(*outcomes, support=VALUES, thresholds=VALUES, draws=59, **options)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(samples, samples)
 def test_the_effect_band_is_the_hull_of_the_pairs_that_no_gap_rules_out(first, second):
@@ -94,6 +95,7 @@ def test_the_effect_band_is_the_hull_of_the_pairs_that_no_gap_rules_out(first, s
         assert set(kept) <= set(band.values(a)) <= set(minkowski.ravel())
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(samples, samples, st.sampled_from([0.5, 0.8, 0.95]))
 def test_the_tests_agree_with_each_other_and_with_the_band_of_the_gap(first, second, level):
@@ -108,6 +110,7 @@ def test_the_tests_agree_with_each_other_and_with_the_band_of_the_gap(first, sec
     assert_allclose(band.estimate(VALUES), fit.estimates[1] - fit.estimates[0], atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimand", ESTIMANDS)
 def test_replace_gives_the_refined_fit_and_back(estimand):
     options = {"draws": 99, "seed": 1, "thresholds": range(14)}
@@ -134,6 +137,7 @@ def test_a_continuous_effect_gets_a_shorter_band_in_either_direction():
     assert_array_equal(fit.difference(0, 1).upper(A), -band.lower(A))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "rejected"),
     [
@@ -238,6 +242,7 @@ def test_the_critical_value_is_a_draw_at_the_rank_that_keeps_the_level():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [

@@ -76,6 +76,7 @@ def test_the_intersection_covers_and_is_the_tightest(cdf, below, above):
     assert np.all(np.diff(ordered, axis=0) >= 0)
 
 
+@pytest.mark.slow
 @given(cdfs, cdfs, cdfs, cdfs)
 def test_the_minkowski_difference_is_the_set_of_all_differences(f, g, h, k):
     first, second = band_around(f, g), band_around(h, k)

@@ -27,6 +27,7 @@ def test_draws_under_the_wrong_name_are_reported(survey):
     assert "under the same name" in complaints(swapped)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_a_useless_instrument_and_few_draws_raise_no_alarm(seed):
     rng = np.random.default_rng(seed)
@@ -36,6 +37,7 @@ def test_a_useless_instrument_and_few_draws_raise_no_alarm(seed):
     assert not complaints(dq.quantiles(data.assign(y=taste), "y", draws=19, seed=seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["bayesian", "empirical"])
 def test_a_thin_model_raises_no_alarm(survey, scheme):
     options = {"covariates": "c * (x + w)", "bootstrap": scheme, "draws": 99, "seed": 1}

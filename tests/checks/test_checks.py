@@ -40,6 +40,7 @@ def figure(fit, name):
     return fit.diagnostics().set_index("name")["value"][name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["quantile_effect", "decompose", "complier_effect"])
 def test_poor_overlap_names_the_covariate_and_trimming_cures_it(analysis):
     design = replace(POOR, analysis=analysis)
@@ -48,6 +49,7 @@ def test_poor_overlap_names_the_covariate_and_trimming_cures_it(analysis):
     assert not alarms(fitted(design, **advised(warning)))
 
 
+@pytest.mark.slow
 def test_the_share_with_few_counterparts_is_the_true_one():
     data = sample(replace(POOR, rows=20_000))
     is_rare = special.expit(3 * data.x) < 0.05
@@ -60,6 +62,7 @@ def test_the_share_with_few_counterparts_is_the_true_one():
     assert figure(weighted, name) < 0.06
 
 
+@pytest.mark.slow
 def test_overlap_is_judged_for_the_people_whom_the_result_is_about():
     young_only = replace(FAIR, group=lambda d: -SURE * (d.age > 70), covariates="age + x")
     assert "poor-overlap" in alarms(fitted(young_only))
@@ -77,6 +80,7 @@ def test_a_few_people_with_no_counterpart_count_where_the_bands_are_narrow():
     assert "poor-overlap" in alarms(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("group", "culprits"),
     [
@@ -137,6 +141,7 @@ def test_chance_differences_between_assigned_clusters_raise_no_alarm():
     assert not alarms(fitted(design, data, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -158,6 +163,7 @@ def test_a_missing_curve_is_named_and_the_advice_cures_it(options):
     assert not alarms(fitted(design, **options | advised(warning)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["decompose", "complier_effect", "shift_effect"])
 def test_every_analysis_checks_its_model(analysis):
     design = replace(BENT, analysis=analysis, rows=8000)
@@ -202,6 +208,7 @@ def test_poisson_regression_is_checked_for_the_outcomes_shape(covariates):
     assert advised(warning) == {"model": "logit"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["home town", "it's", 'a "b"', 7, *HOSTILE])
 def test_the_formula_works_as_pasted_whatever_a_column_is_called(name):
     data = sample(BENT).rename(columns={"x": name, "z": "z (cm)"})
@@ -213,6 +220,7 @@ def test_the_formula_works_as_pasted_whatever_a_column_is_called(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["class", "bs"])
 def test_a_column_that_a_spline_cannot_name_gets_powers(name):
     data = sample(BENT).rename(columns={"x": name})
@@ -228,6 +236,7 @@ def test_no_formula_is_advised_that_cannot_be_built():
     assert "rename" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("coarsen", "term"),
     [(lambda x: x.clip(lower=0.5), "knots="), (lambda x: x.round().clip(-2, 2), "poly(x, 4)")],
@@ -243,6 +252,7 @@ def test_the_advised_curve_suits_heaps_and_few_values(coarsen, term):
     assert not alarms(fitted(FAIR, data, **advised(warning)))
 
 
+@pytest.mark.slow
 def test_a_misfit_that_is_significant_but_small_beside_the_band_passes():
     design = replace(CURVED, rows=100_000, group=lambda d: 0.025 * d.x**2, index=lambda d: d.x)
     fit = fitted(replace(design, index=lambda d: 0.06 * d.x**2))
@@ -250,6 +260,7 @@ def test_a_misfit_that_is_significant_but_small_beside_the_band_passes():
     assert not alarms(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["logit", "probit", "cloglog", "linear"])
 def test_a_wrong_formula_in_a_trial_raises_no_alarm(model):
     assert not alarms(fitted(replace(TRIAL, rows=20_000), model=model))

@@ -44,6 +44,7 @@ def test_an_article_folds_code_but_not_output_and_lists_its_sections():
     assert len(set(links)) == 3
 
 
+@pytest.mark.slow
 def test_a_warning_shows_no_path_in_the_notebook_on_the_terminal_or_on_a_page(tmp_path, capsys):
     source = "import warnings\nwarnings.warn('Too few rows: 3.')"
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])

@@ -45,6 +45,7 @@ def cells(*counts):
     return pd.concat(parts, ignore_index=True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The .* link function does not respect")  # of statsmodels
 @pytest.mark.parametrize("weights", [None, "w"])
 @pytest.mark.parametrize(
@@ -196,6 +197,7 @@ def test_names_that_sort_the_wrong_way_are_taken_the_right_way_round():
         assert_same(fit(named, treated="treated", **period), fit(data), "draws")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [

@@ -112,6 +112,7 @@ def test_rows_outside_the_bandwidth_stay_in_a_surveys_design():
         fit(data[~data["psu"]], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [

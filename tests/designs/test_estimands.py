@@ -32,6 +32,7 @@ def test_order_scale_and_redundancy_change_no_estimate(survey, model, seed, scal
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", BOOTSTRAPS)
 @pytest.mark.parametrize("estimand", ["quantiles", "effect"])
 @allowing("misfit")  # copies pass for a large sample
@@ -60,6 +61,7 @@ def test_replicate_weights_multiply_the_weights_and_skip_dropped_rows(survey):
     assert_allclose(fit.draws["y"], weights @ below / weights.sum(axis=1, keepdims=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["bayesian", "empirical"])
 def test_pooled_rows_draw_like_single_rows(survey, scheme, monkeypatch):
     single = dq.quantile_effect(survey, "y", "g", bootstrap=scheme, draws=4000, seed=1)
@@ -128,6 +130,7 @@ def test_compliers_without_covariates_are_wald_ratios(survey):
         assert fit.estimates[state][2] == pytest.approx(moved["top"] / moved["bottom"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["logit", "poisson_link"])
 def test_with_full_compliance_compliers_are_everyone(survey, model):
     options = {"covariates": "x", "weights": "w", "cluster": "home", "model": model, **FEW}

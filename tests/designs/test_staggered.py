@@ -47,6 +47,7 @@ def test_the_counties_agree_with_callaway_and_santanna(sample_file, name, option
     assert (abs(events["estimate"] - theirs["events"]) < np.divide(theirs["event_errors"], 3)).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 1000), st.sampled_from(["never", "not_yet"]))
 def test_the_linear_mean_is_the_weighted_sum_of_differences(seed, controls):
@@ -62,6 +63,7 @@ def test_the_linear_mean_is_the_weighted_sum_of_differences(seed, controls):
     assert found.item() == pytest.approx(np.average(effects, weights=sizes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"model": "linear"}, {"covariates": "x"}], ids=str)
 def test_one_cohort_and_two_periods_are_did_effect(options):
     data = states(effect=1).query("year in (2003, 2004) and begins not in (2002, 2003)").copy()

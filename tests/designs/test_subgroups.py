@@ -46,6 +46,7 @@ def test_names_follow_the_subgroups_own_order_and_are_saved(tmp_path):
     assert list(again.heterogeneity()["effect"]) == ["no - yes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

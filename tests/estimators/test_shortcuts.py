@@ -32,6 +32,7 @@ def agree(a, b, tolerance):
     return np.all([np.abs(a.draws[g] - b.draws[g]).max(axis=0) < tolerance for g in (0, 1)], axis=0)
 
 
+@pytest.mark.slow
 def test_only_draws_far_outside_the_range_are_linearised(fits):
     default, named, multiplier = fits
     estimates = np.array(list(default.estimates.values()))
@@ -85,6 +86,7 @@ def test_on_a_counted_grid_each_value_keeps_its_own_gamma_weight(many_rows, deci
     assert_allclose(fit.draws["y"][7], expected, rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["bayesian", "empirical"])
 def test_rows_pooled_between_thresholds_vary_like_a_brownian_bridge(many_rows, scheme):
     fit = dq.quantiles(many_rows, "y", bootstrap=scheme, draws=1500, seed=3)

@@ -53,6 +53,7 @@ def test_estimates_and_draws_are_refits(awkward, model):
         assert_allclose(draws[:4, j], theirs[1:], rtol=0, atol=min(1e-4, 0.05 * draws[:, j].std()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_a_draw_is_the_estimate_under_its_weights(survey, model):
     replicates = np.random.default_rng(0).poisson(1, size=(19, len(survey)))
@@ -64,6 +65,7 @@ def test_a_draw_is_the_estimate_under_its_weights(survey, model):
         assert_allclose(fit.draws[1][b], anew.estimates[1], rtol=0, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @allowing("misfit")  # the draws barely vary
 def test_the_multiplier_bootstrap_is_the_derivative_of_the_refit(survey, model, monkeypatch):
@@ -97,6 +99,7 @@ def test_a_failed_fit_is_counted_and_reported_once(survey, monkeypatch):
     assert any("did not converge" in note for note in fit.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dqlib.InferenceWarning")
 def test_rounding_does_not_pick_the_peak_of_a_cauchit_draw():
     """Eleven rows of one group lie above 6. The nudges are of the size of single precision."""
@@ -151,6 +154,7 @@ def refits(data, x, below, replicates, model="logit"):
     return [glm_average(full_rank(x, fitted), below, fitted, w, model) for w in replicates]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("categories", [3, 40], ids=["narrow", "wide"])
 def test_a_draw_started_from_the_threshold_before_is_still_a_refit(categories):
     rng, n = np.random.default_rng(1), 2400

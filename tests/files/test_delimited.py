@@ -129,6 +129,7 @@ def outcome(read, text, **options):
     return table.to_csv(), list(map(str, table.dtypes)), [str(each.message) for each in caught]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(untidy_files(), st.sampled_from([7, 30, 1000]), st.sampled_from([None, ["b"]]))
 def test_the_quick_path_agrees_with_the_careful_one(read, text, chunk, columns):

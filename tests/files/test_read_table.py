@@ -177,6 +177,7 @@ def test_several_sheets_need_a_choice(tmp_path):
     assert_clean(dq.read_table(path, table="2020"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["dta", "sav"])
 def test_labelled_columns_in_every_role(tmp_path, survey, ending):
     codes = survey.assign(
@@ -216,6 +217,7 @@ def test_spss_missing_codes_are_missing(tmp_path):
     assert (list(day.cat.categories), day.isna().sum()) == (["a", "b"], 1)
 
 
+@pytest.mark.slow
 @allowing("small-sample")
 @pytest.mark.parametrize(
     ("name", "outcome", "group", "covariates", "pandas_reads"),

@@ -269,6 +269,7 @@ def test_r_files_agree_with_rdatas_own_conversion(sample_file, name):
         assert list(map(str, table[column])) == list(map(str, expected[column]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["files.md", "missing-answers.md"])
 @allowing("non-answers", "order")
 def test_the_pages_show_what_their_examples_print(page, tmp_path, monkeypatch):

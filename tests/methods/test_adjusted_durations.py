@@ -29,6 +29,7 @@ def fit(data, **options):
     return dq.duration_effect(data, "t", "g", event="ended", **QUICK, **options)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10_000), st.booleans())
 def test_late_entry_is_that_of_statsmodels(seed, is_whole):

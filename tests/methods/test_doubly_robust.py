@@ -40,6 +40,7 @@ def test_a_share_agrees_with_the_aipw_of_statsmodels():
     assert ours["std_error"] == pytest.approx(theirs.sd[0], rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hidden", "words"),
     [
@@ -100,6 +101,7 @@ def test_frequencies_are_repeated_rows():
     assert errors[0] == pytest.approx(errors[1], rel=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [

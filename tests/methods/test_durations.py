@@ -32,6 +32,7 @@ def kaplan_meier(rows, at, weights=None):
     return 1 - np.append(1, curve.surv_prob)[np.searchsorted(curve.surv_times, at, "right")]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @given(
     st.lists(

@@ -31,6 +31,7 @@ def data(survey):
     return survey.assign(**replicates, h=survey["home"] % 5, n=1 + survey["home"] % 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -157,6 +158,7 @@ def test_an_estimator_may_change_what_it_is_given_and_keep_state(data):
     pd.testing.assert_frame_equal(data, before)
 
 
+@pytest.mark.slow
 def test_a_slow_function_from_a_notebook_cell_runs_in_other_processes(data, monkeypatch, tmp_path):
     cell = {"__name__": "__main__", "shares": shares, "folder": tmp_path}
     exec(

@@ -124,6 +124,7 @@ def test_a_report_follows_an_edited_call(run):
         run("--outcome y", "fit = dq.from_draws([0], {'a': [1]}, {'a': [[1]] * 39})")
 
 
+@pytest.mark.slow
 def test_non_answers_come_first_and_the_flag_that_is_named_removes_them(run):
     _, shown = run("--outcome coded --group g")
     assert "seems to hold non-answers" in shown[1]
@@ -134,6 +135,7 @@ def test_non_answers_come_first_and_the_flag_that_is_named_removes_them(run):
     assert "overall test" in shown[1]
 
 
+@pytest.mark.slow
 def test_the_reader_hears_of_refined_bands_where_they_differ(run):
     _, shown = run("--outcome x --group g --seed 1")
     assert "shorter on average" in " ".join(shown[: shown.index("Quantiles")])
@@ -170,6 +172,7 @@ def test_a_subset_is_a_list_of_values_or_one_comparison(typed):
         own_data.choose({"outcome": "y", "subset": [typed]})
 
 
+@pytest.mark.slow
 def test_the_latex_tables_compile_and_hold_the_numbers_on_screen(survey, tmp_path):
     data = survey.assign(income=1000 * survey["x"], area=survey["home"] % 5)
     fit = dq.quantile_effect(data, "income", "area", inference="refined", draws=99, seed=1)

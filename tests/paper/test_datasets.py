@@ -33,6 +33,7 @@ def test_the_bands_cover_the_cpp_stand_ins_truth(age, values):
     assert covers(fit.effects["composition"], quantiles[0] - quantiles[2], a)
 
 
+@pytest.mark.slow
 def test_the_cpp_loader_tolerates_what_is_unknown():
     raw = stand_in.cpp(rows=4000)
     plain = datasets.cpp_sample(raw, "8months", stand_in=False)

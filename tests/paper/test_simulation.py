@@ -13,6 +13,7 @@ from dqlib.paper.designs import PAPER_DESIGNS, own_design
 from tests.helpers import covers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [PAPER_DESIGNS[1], PAPER_DESIGNS[4]], ids=["count", "ordered"])
 def test_a_replication_equals_from_draws(design):
     rng, level = np.random.default_rng(0), 0.6  # a low level, so that every verdict occurs

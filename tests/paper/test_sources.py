@@ -110,6 +110,7 @@ def test_the_second_address_is_the_fallback(locate, tmp_path, first):
     assert locate("absent") == path
 
 
+@pytest.mark.slow
 def test_an_answer_may_take_longer_than_a_connection(locate):
     assert locate("slow").read_bytes() == CONTENT
 

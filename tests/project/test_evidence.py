@@ -12,6 +12,7 @@ from tests.helpers import ROOT
 from tools import evidence
 
 
+@pytest.mark.slow
 def test_the_page_is_current():
     page = evidence.PAGE.read_text("utf-8")
     assert set(evidence.BLOCK.findall(page)) == set(evidence.WRITERS)
@@ -29,6 +30,7 @@ def test_a_mean_of_designs_has_the_error_of_independent_samples():
     assert (designs.mean("size"), designs.most("size")) == ("0.30±0.05", "0.40±0.08")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prefix", ["W_FSTURWT", "W_FSTR"])
 def test_the_recipe_for_pisa_finds_the_replicates_of_old_and_new_files(prefix):
     page = (ROOT / "docs" / "surveys.md").read_text("utf-8")

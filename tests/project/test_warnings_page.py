@@ -44,6 +44,7 @@ def wordings_of(source, folder):
     return manual_warnings.wordings(folder)
 
 
+@pytest.mark.slow
 def test_the_page_is_up_to_date(worded):
     assert manual_warnings.updated(PAGE, worded) == PAGE, "Run python -m tools.manual_warnings"
 

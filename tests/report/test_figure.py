@@ -37,6 +37,7 @@ def has_area(ax):
     return any(isinstance(each, FillBetweenPolyCollection) for each in ax.collections)
 
 
+@pytest.mark.slow
 def test_the_marks_stand_where_the_bands_exclude_zero():
     fit = dq.quantile_effect(dq.example_data(), "visits", "deductible", **QUICK)
     figure = fit.plot()
@@ -62,6 +63,7 @@ def test_an_ordered_answer_has_its_shares_first_and_its_sets():
     assert has_area(fit.plot(hull=True).axes[-1])
 
 
+@pytest.mark.slow
 def test_many_long_labels_stay_apart_and_squeeze_no_panel(survey):
     def width(labels):
         data = survey.assign(g=np.resize(labels, len(survey)))
@@ -110,6 +112,7 @@ def words_in(figure):
     return " ".join(" ".join(text.get_text().split()) for text in shown)
 
 
+@pytest.mark.slow
 def test_any_panel_can_be_had_alone(survey):
     fit = dq.quantile_effect(survey, "y", "c", **QUICK)
     whole = fit.plot()
@@ -138,6 +141,7 @@ def test_a_bad_option_is_named(survey, options, message):
         dq.quantile_effect(survey, "y", "g", **QUICK).plot(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [3.3, 6.5])
 @pytest.mark.parametrize("titles", [True, False])
 def test_a_figure_for_print_is_legible_and_within_its_width(survey, width, titles):
@@ -189,6 +193,7 @@ def test_the_axis_says_that_shares_are_cumulative(survey):
     assert "cumulative" in fit.cdf_effects["1 - 0"].plot().get_ylabel()
 
 
+@pytest.mark.slow
 def test_fonts_are_truetype_and_the_settings_stay(survey, tmp_path):
     fit = dq.quantiles(survey, "y", **QUICK)
     before = dict(plt.rcParams)
@@ -220,6 +225,7 @@ def test_groups_and_marks_differ_in_grey(survey):
     assert plain - clear > 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [5, 20])
 def test_every_category_is_on_its_axis(count):
     names = [f"answer {code}" for code in range(count)]
@@ -235,6 +241,7 @@ def test_every_category_is_on_its_axis(count):
         assert low < 0 < count - 1 < high
 
 
+@pytest.mark.slow
 def test_a_fine_effect_is_smoothed_within_a_band_that_holds_the_exact_one(survey):
     fit = dq.quantile_effect(survey.assign(score=np.round(10 * survey["x"])), "score", "g", **QUICK)
     effect = fit.effects["1 - 0"]
@@ -283,6 +290,7 @@ def test_without_a_verdict_nothing_is_marked():
     assert not any(each in words for each in ("Significant", "Direct test"))
 
 
+@pytest.mark.slow
 def test_letters_get_a_font_or_a_warning(survey):
     fit = dq.quantiles(survey, "y", **QUICK)
     with warnings.catch_warnings(action="error"):

@@ -81,6 +81,7 @@ def test_each_column_counts_what_is_behind_it(survey):
     assert set(adjusted.loc[journal.SAMPLE, "Observations"]) == {"600"}
 
 
+@pytest.mark.slow
 def test_the_note_names_the_method_and_latex_fits_an_article(survey, tmp_path):
     labels = {"g": "private insurance", "x": "the number of chronic conditions"}
     pooled = dq.quantile_effect(survey, "y", "g", covariates="x", **QUICK)
@@ -112,6 +113,7 @@ def test_ordered_and_binary_outcomes_get_shares(survey):
     assert not any(binary[journal.EFFECTS])
 
 
+@pytest.mark.slow
 def test_every_kind_of_result_has_a_table(survey, tmp_path):
     data = survey.assign(d=survey["g"] * (survey["c"] != "a"))
     draws = {"a": [[0.4, 1], [0.6, 1]] * 10, "b": [[0.2, 1], [0.4, 1]] * 10}

@@ -69,6 +69,7 @@ def test_no_verdict_leaves_no_claim_and_no_p_value(survey):
     assert not re.search(r"\bp [<=≤]|p-value|significant|settle|differs|higher|lower", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "options", "adjusted", "whom"),
     [

@@ -20,6 +20,7 @@ from tests.helpers import HOSTILE, ROOT, assert_same, compile_latex
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format_1.dq"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -22,6 +22,7 @@ def sample_rows(fit):
     return dq.table(fit).loc["Sample"].iloc[:, 0].to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 1e-12, 1e6])
 def test_digits_follow_the_datas_resolution(scale):
     fit = dq.did_effect(PANEL.assign(y=scale * PANEL["y"]), "y", "g", "t", cluster="id", **QUICK)
@@ -119,6 +120,7 @@ def test_a_cutoffs_figure_shows_the_share_that_it_names():
     assert np.mean(ax.lines[1].get_ydata()) == pytest.approx(0.8, abs=0.03)
 
 
+@pytest.mark.slow
 def test_more_draws_do_not_change_what_is_put_down_to_chance(sample_file):
     data = dq.read_table(sample_file("rdrobust_RDsenate.rda"))
     for bandwidth in (17.754, 30):

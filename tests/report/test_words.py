@@ -275,6 +275,7 @@ def test_what_lies_beyond_the_follow_up_has_no_estimate(follow_up):
     assert not re.search(r"\b(inf|nan)\b", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", ["y", "x", "ordered", "any"])
 def test_every_opening_has_at_most_three_sentences(survey, outcome):
     survey = survey.assign(

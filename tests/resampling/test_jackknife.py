@@ -148,6 +148,7 @@ def test_uneven_strata_leave_the_jackknife_no_more_degrees_of_freedom_than_the_b
     assert degrees_of_freedom(data, **design) == pytest.approx(of_the_bootstrap)
 
 
+@pytest.mark.slow
 def test_groups_of_unequal_size_give_an_unbiased_variance():
     data = villages(90, 1)
     fits = [dq.quantiles(data, "y", thresholds=[1], **JACKKNIFE | {"seed": s}) for s in range(100)]

@@ -79,6 +79,7 @@ def test_none_coded_as_88():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("labels", "meant"),
     [
@@ -429,6 +430,7 @@ def test_the_printed_flags_mean_what_they_say(name, changes):
         assert (flag, from_flags([typed], option)) == (f"--{option}", {name: value})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

@@ -106,6 +106,7 @@ def test_with_clusters_or_replicates_the_draws_are_the_same(table, design):
     assert short.notes == long.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "arguments"),
     [
@@ -145,6 +146,7 @@ def test_no_analysis_lacks_the_options():
     assert all({"frequencies", "lonely"} <= set(names) for names in analyses)
 
 
+@pytest.mark.slow
 def test_the_thresholds_and_the_warnings_count_observations():
     rng = np.random.default_rng(1)
     table = pd.DataFrame({"y": rng.normal(size=400), "x": rng.normal(size=400), "g": [0, 1] * 200})

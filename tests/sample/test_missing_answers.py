@@ -56,6 +56,7 @@ def test_negative_codes_in_a_csv():
     assert (fit.n_obs, fit.quantile["visits"].estimate(0.1)) == (160, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "dta"])
 @pytest.mark.parametrize(
     ("role", "name", "code"),
@@ -183,6 +184,7 @@ def test_ids_and_unused_columns_raise_no_alarm(survey):
     assert len(cautions(data, "y", covariates="C(home)")) == 1
 
 
+@pytest.mark.slow
 def test_the_built_in_data_raise_no_alarm():
     assert cautions_of_every_column(dq.example_data()) == []
     assert cautions_of_every_column(datasets.cpp("7years", "stand-in").table.iloc[:, :25]) == []

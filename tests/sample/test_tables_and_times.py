@@ -52,6 +52,7 @@ def test_a_length_of_time_as_a_covariate_and_in_a_subset(survey):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["datetime", "date", "text", "zoned"])
 def test_dates_as_a_running_variable(form, tmp_path):
     data = pd.read_csv(INPUTS / "at_the_cutoff.csv")
