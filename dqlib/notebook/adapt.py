@@ -10,7 +10,6 @@ import pandas as pd
 from IPython.display import Markdown, display
 
 import dqlib as dq
-from dqlib.choices import Quantity
 from dqlib.designs.cutoff import Cutoff
 from dqlib.notebook import as_value, examples, own_data, say
 from dqlib.notebook.description import Description
@@ -78,7 +77,7 @@ def side_by_side(checks: Mapping[str, Callable[[], dq.Result]]) -> None:
 def _headline(fit: dq.Result) -> pd.DataFrame:
     """The mean effect; the superiority of an ordered answer, or the restricted mean of spells."""
     subject = fit.subject
-    what: Quantity = "superiority" if subject.labels and not subject.is_binary else "mean"
+    what = subject.usual_size
     sizes = fit.effect_size(what, at=subject.follow_up if subject.is_cut_off else None)
     table = readable(sizes[["effect", "estimate", "lower", "upper"]])
     verdicts = [p_text(each, fit.n_draws) for each in fit.overall_test()["p_value"]]

@@ -40,6 +40,5 @@ def event_study(
 
 
 def as_drawn(subject: Subject) -> pd.DataFrame:
-    """That of the mean; for an ordered answer, that of the superiority."""
-    what = "superiority" if subject.labels and not subject.is_binary else "mean"
-    return event_study(subject.inferences, subject.record.diagnostics.beside("event"), what, None)
+    events = subject.record.diagnostics.beside("event")
+    return event_study(subject.inferences, events, subject.usual_size, None)

@@ -439,7 +439,7 @@ class Drawing:
 
     def _draw_events(self, ax: Axes) -> list[str]:
         subject, study = self.subject, as_drawn(self.subject)
-        is_chance = bool(subject.labels) and not subject.is_binary
+        is_chance = subject.is_ordinal
         effect_plots.draw_events(study, ax, no_effect=is_chance / 2, marks=self._marks)
         what = f"Difference in mean {brief(subject.measure, 40)}"
         ax.set_ylabel(plain("Superiority less 0.5" if is_chance else what, 32))
@@ -574,7 +574,7 @@ class Drawing:
         if self._marks and self._has(*OF_EFFECTS):
             entries["Significant: excludes zero"] = Patch(fc=CLEAR_BAND_COLOR, ec=CLEAR_COLOR)
         mark: dict[str, Any] = {"color": "0.35", "linestyle": "none", "markersize": points(5)}
-        if self._has("cdf_effects") and subject.labels and not subject.is_binary:
+        if self._has("cdf_effects") and subject.is_ordinal:
             entries["Outside the range tested"] = Line2D([], [], marker="x", **mark)
         if any(
             effect_plots.runs_off(self._reached(each.name), self._quantile_view) for each in effects

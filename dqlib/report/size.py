@@ -60,7 +60,7 @@ class Sizes:
 
     @property
     def is_chance(self) -> bool:
-        return bool(self.subject.labels) and not self.subject.is_binary
+        return self.subject.is_ordinal
 
     @property
     def lead(self) -> str:

@@ -12,6 +12,7 @@ from dqlib.bands.hypotheses import EffectTests
 from dqlib.bands.magnitudes import Magnitudes, highest_known
 from dqlib.bands.overall import OverallTests
 from dqlib.bands.scale import Scale
+from dqlib.choices import Quantity
 from dqlib.diagnostics import RiskSet
 from dqlib.errors import InputError, digits
 from dqlib.inferences import Inferences
@@ -61,6 +62,16 @@ class Subject:
     @property
     def overall(self) -> OverallTests:
         return self.inferences.overall
+
+    @property
+    def is_ordinal(self) -> bool:
+        """Whether the outcome is an ordered answer with more than two categories."""
+        return bool(self.labels) and not self.is_binary
+
+    @property
+    def usual_size(self) -> Quantity:
+        """The mean; but an ordered answer has none, and gets its superiority."""
+        return "superiority" if self.is_ordinal else "mean"
 
     @property
     def is_binary(self) -> bool:

@@ -117,7 +117,7 @@ def heterogeneity(subject: Subject) -> str:
     """Only this test can show that subgroups differ; their separate verdicts cannot."""
     families = subject.structure.effects_by_subgroup
     ranges = subject.inferences.compared_ranges
-    scale = ", counted in categories," if subject.labels and not subject.is_binary else ""
+    scale = ", counted in categories," if subject.is_ordinal else ""
     part = "" if subject.is_binary else " in some part of the distribution"
     told: list[str] = []
     for family, test in subject.magnitudes.heterogeneity(families, ranges).items():
